@@ -1,0 +1,1 @@
+"""The fem-cauchy command. Internal."""

@@ -1,0 +1,1 @@
+"""Tikhonov regularisation, the choice of α and the bound. Matrices only, no mesh. Internal."""

@@ -1,0 +1,1 @@
+"""Readers of case files and tables, and writers of results. Internal."""

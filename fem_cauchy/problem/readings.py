@@ -1,0 +1,159 @@
+"""What the sensors measured."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fem_cauchy.arrays import Floats
+from fem_cauchy.errors import InputError
+from fem_cauchy.problem import limits
+
+QUANTITIES = ("u", "dudn", "flux")
+
+
+@dataclass(frozen=True)
+class Points:
+    """Positions (n × dim), with the file and the rows that they came from, for messages."""
+
+    coordinates: Floats
+    source: str = "the points"
+    lines: tuple[int, ...] | None = None
+
+    @classmethod
+    def of(cls, points: "Points | ArrayLike", source: str) -> "Points":
+        """Checked positions from an array, or from positions read from a file."""
+        if not isinstance(points, Points):
+            points = cls(_numbers(points, "the positions", source), source)
+        x = points.coordinates
+        if x.ndim != 2 or x.shape[1] not in (2, 3) or len(x) == 0:
+            raise InputError(
+                f"{points.source}: the positions have shape {x.shape}. "
+                "Give one row for each point, with 2 or 3 coordinates."
+            )
+        for index in np.flatnonzero(~np.isfinite(x).all(axis=1)):
+            raise InputError(f"{points.place(index)}: a coordinate is missing. Fill it in.")
+        return points
+
+    def row(self, index: int) -> str:
+        """Where point `index` stands in its source. Rows count from 1, without the header."""
+        return f"row {index + 1}" + (f" (line {self.lines[index]})" if self.lines else "")
+
+    def place(self, index: int) -> str:
+        return f"{self.source}, {self.row(index)}"
+
+
+@dataclass(frozen=True, init=False)
+class Readings:
+    """Measurements at m sensors.
+
+    `points` is m × dim. `u`, and either `dudn` = ∂u/∂ν or `flux` = −k ∂u/∂ν (ν points out of Ω),
+    have shape m, or m × frames. NaN marks a missing reading. Each sigma is one standard deviation,
+    or one for each sensor; it is estimated where absent. `normals` (m × dim) overrides the body's
+    ν, for sensors on corners.
+    """
+
+    points: Points
+    values: dict[str, Floats]  # quantity → m × frames
+    sigmas: dict[str, Floats]  # quantity → m
+    normals: Floats | None
+    has_frames: bool
+
+    def __init__(
+        self,
+        points: Points | ArrayLike,
+        u: ArrayLike | None = None,
+        dudn: ArrayLike | None = None,
+        *,
+        flux: ArrayLike | None = None,
+        u_sigma: ArrayLike | None = None,
+        dudn_sigma: ArrayLike | None = None,
+        flux_sigma: ArrayLike | None = None,
+        normals: ArrayLike | None = None,
+    ) -> None:
+        points = Points.of(points, "the readings")
+        given = {
+            name: _numbers(value, name, points.source)
+            for name, value in zip(QUANTITIES, (u, dudn, flux), strict=True)
+            if value is not None
+        }
+        values = _checked_values(points, given)
+        sigmas = {
+            name: _checked_sigma(points, name, sigma, values)
+            for name, sigma in zip(QUANTITIES, (u_sigma, dudn_sigma, flux_sigma), strict=True)
+            if sigma is not None
+        }
+        self.__dict__.update(
+            points=points,
+            values=values,
+            sigmas=sigmas,
+            normals=None if normals is None else _checked_normals(points, normals),
+            has_frames=any(value.ndim == 2 for value in given.values()),
+        )
+
+    @property
+    def frames(self) -> int:
+        return int(self.values["u"].shape[1])
+
+
+def _numbers(value: Any, name: str, source: str) -> Floats:
+    try:
+        if np.iscomplexobj(value):
+            raise ValueError
+        return np.ma.filled(np.ma.array(value, dtype=float, copy=True), np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"{source}: {name} must be a regular array of real numbers.") from None
+
+
+def _checked_values(points: Points, given: dict[str, Floats]) -> dict[str, Floats]:
+    source, m = points.source, len(points.coordinates)
+    if "u" not in given or np.isnan(given["u"]).all():
+        raise InputError(f"{source}: there is no reading of u, so its level is unknown. Add one.")
+    if "dudn" in given and "flux" in given:
+        raise InputError(f"{source}: both dudn and flux are given. Keep one of them.")
+    values = {}
+    for name, value in given.items():
+        if value.ndim not in (1, 2) or len(value) != m or value.size == 0:
+            raise InputError(
+                f"{source}: {name} has shape {value.shape}, but there are {m} points. "
+                f"Give it the shape ({m},) or ({m}, frames)."
+            )
+        values[name] = value.reshape(m, -1)
+        if values[name].shape != values["u"].shape:
+            raise InputError(f"{source}: u and {name} need the same number of frames.")
+        for index in np.flatnonzero(np.isinf(values[name]).any(axis=1)):
+            raise InputError(f"{points.place(index)}: {name} is infinite. Correct or blank it.")
+    for count, most, what in (
+        (m, limits.SENSORS, "sensors"),
+        (values["u"].shape[1], limits.FRAMES, "frames"),
+        (values["u"].size, limits.READINGS, "readings"),
+    ):
+        if count > most:
+            raise InputError(f"{source}: {count:,} {what} exceed the limit of {most:,}. Thin them.")
+    return values
+
+
+def _checked_sigma(points: Points, name: str, sigma: Any, values: dict[str, Floats]) -> Floats:
+    source, m = points.source, len(points.coordinates)
+    if name not in values:
+        raise InputError(f"{source}: {name}_sigma is given, but no {name}. Remove it.")
+    sigma = _numbers(sigma, f"{name}_sigma", source)
+    if sigma.shape not in ((), (m,)):
+        raise InputError(f"{source}: {name}_sigma must be one number, or one for each sensor.")
+    sigma = np.broadcast_to(sigma, (m,)).copy()
+    used = ~np.isnan(values[name]).all(axis=1)
+    for index in np.flatnonzero(used & ~(np.isfinite(sigma) & (sigma > 0))):
+        raise InputError(
+            f"{points.place(index)}: {name}_sigma is {sigma[index]:g}. "
+            "Give a positive standard deviation, or none at all to have it estimated."
+        )
+    return sigma
+
+
+def _checked_normals(points: Points, normals: Any) -> Floats:
+    normals = _numbers(normals, "normals", points.source)
+    if normals.shape != points.coordinates.shape:
+        raise InputError(f"{points.source}: the normals need the same shape as the points.")
+    length = np.linalg.norm(normals, axis=1, keepdims=True)
+    return normals / np.where(length > 0, length, np.nan)  # NaN: use the body's normal

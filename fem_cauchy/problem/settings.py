@@ -1,0 +1,68 @@
+"""The choices of method, solver and output. Every one is optional."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from fem_cauchy.problem import limits
+from fem_cauchy.problem.boundary import Selectors, Where
+from fem_cauchy.problem.section import Count, Number, Positive, Section
+
+Rule = Literal["evidence", "gcv", "robust-gcv", "l-curve", "discrepancy", "a-priori"]
+Functional = Literal["sensors", "l2", "h2", "discrete"]
+BasisKind = Literal["smooth", "hat", "indicator"]
+
+
+class Method(Section):
+    """The [method] table. What is left out is chosen from the data."""
+
+    preset: Literal["paper"] | None = None
+    functional: Functional | None = None
+    basis: BasisKind | None = None
+    basis_size: Annotated[Count, Field(ge=4, le=limits.BASIS_SIZE)] | None = None
+    collar_width: Annotated[Number, Field(ge=0)] | None = None
+    smoothness: Annotated[Number, Field(ge=0, le=12)] | None = None
+    alpha: Positive | Rule | None = None
+    prior_bound: Positive | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.smoothness is not None and self.resolved().functional != "sensors":
+            raise ValueError("smoothness applies only to functional = 'sensors'. Remove one")
+        return self
+
+    def resolved(self) -> "Method":
+        """These settings with the preset's, then the fixed defaults, filled in."""
+        defaults = {"functional": "sensors", "basis": "smooth", "alpha": "evidence"}
+        if self.preset == "paper":
+            defaults = {"functional": "h2", "basis": "hat", "alpha": "a-priori"}
+        missing = {key: value for key, value in defaults.items() if getattr(self, key) is None}
+        return self.model_copy(update=missing)
+
+
+class Solver(Section):
+    """The [solver] table. It changes the cost of a run, never its answer."""
+
+    linear: Literal["auto", "direct", "iterative"] = "auto"
+    group_size: Count | None = None
+    petsc_options: dict[str, str | bool | int | float] = Field(default_factory=dict)
+
+
+class Output(Section):
+    """What counts as reliable, and a known field to compare with. The solver sees neither."""
+
+    threshold: Annotated[Number, Field(ge=0, lt=1)] = 0.5
+    tolerance: Positive | None = None
+    true_solution: str | None = None
+
+
+class Planning(Section):
+    """The [plan] table: how many sensors to place, and for which region of Ω."""
+
+    sensors: Annotated[Count, Field(le=2000)] = 32
+    target: Where | Path | None = None
+    candidates: Annotated[Count, Field(le=20_000)] = 1000
+    u_sigma: Positive | None = None
+    dudn_sigma: Positive | None = None
+    choices: dict[str, Selectors] = Field(default_factory=dict)
