@@ -1,0 +1,71 @@
+"""A time series in long form, one row for each sensor and frame, as arrays of m × frames."""
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.errors import InputError
+from fem_cauchy.problem import limits
+from fem_cauchy.problem.readings import QUANTITIES, Points
+
+
+def group_rows(keys: Floats) -> tuple[Indices, Indices]:
+    """Equal rows, numbered as they first appear: each group's first row, and each row's group."""
+    order = np.lexsort(keys.T)
+    starts = np.r_[True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)]
+    first = np.sort(order[starts])
+    group = np.empty(len(keys), int)
+    group[order] = np.searchsorted(first, order[starts])[np.cumsum(starts) - 1]
+    return first, group
+
+
+def by_frame(rows: Points, columns: dict[str, Floats]) -> tuple[Points, dict[str, Floats]]:
+    """The sensors, and the columns with a row for each. Two normals at a corner are two sensors."""
+    for index in np.flatnonzero(~np.isfinite(columns["frame"])):
+        raise InputError(f"{rows.place(int(index))}: the frame is missing. Fill it in.")
+    normals = [np.nan_to_num(columns["normals"])] if "normals" in columns else []
+    first, sensor = group_rows(np.hstack([rows.coordinates, *normals]))
+    labels, frame = np.unique(columns["frame"], return_inverse=True)
+    shape = len(first), len(labels)
+    if shape[0] > limits.SENSORS or shape[0] * shape[1] > limits.READINGS:
+        raise InputError(
+            f"{rows.source}: {shape[0]:,} sensors in {shape[1]:,} frames exceed the limit of "
+            f"{limits.SENSORS:,} sensors or {limits.READINGS:,} readings. Thin them, and give "
+            "each sensor the very same coordinates in every frame."
+        )
+    result = {"normals": columns["normals"][first]} if normals else {}
+    for name in QUANTITIES:
+        if name in columns:
+            result[name] = _spread(rows, name, columns[name], sensor * shape[1] + frame, shape)
+        if (sigma := f"{name}_sigma") in columns:
+            read = np.where(np.isnan(columns.get(name, 0.0)), np.nan, columns[sigma])
+            result[sigma] = _per_sensor(rows, sigma, read, sensor, shape[0])
+    lines = tuple(rows.lines[index] for index in first) if rows.lines else None
+    return Points(rows.coordinates[first], rows.source, lines), result
+
+
+def _spread(
+    rows: Points, name: str, values: Floats, slot: Indices, shape: tuple[int, int]
+) -> Floats:
+    given = np.flatnonzero(~np.isnan(values))
+    ordered = given[np.argsort(slot[given], kind="stable")]
+    for index in np.flatnonzero(np.diff(slot[ordered]) == 0):
+        raise InputError(
+            f"{rows.place(ordered[index + 1])}: {rows.row(ordered[index])} already gives {name} "
+            "for this position and frame. Keep one of them."
+        )
+    table = np.full(shape, np.nan)
+    table.flat[slot[given]] = values[given]
+    return table
+
+
+def _per_sensor(rows: Points, name: str, values: Floats, sensor: Indices, count: int) -> Floats:
+    given = np.flatnonzero(~np.isnan(values))
+    owners, first = np.unique(sensor[given], return_index=True)
+    result = np.full(count, np.nan)
+    result[owners] = values[given[first]]
+    for index in given[values[given] != result[sensor[given]]]:
+        raise InputError(
+            f"{rows.place(index)}: {name} is {values[index]}, but {result[sensor[index]]} for the "
+            "same sensor in another frame. Give each sensor one value."
+        )
+    return result

@@ -1,0 +1,169 @@
+"""Cells as people and programs write them, turned into numbers or refused."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats
+from fem_cauchy.errors import InputError
+
+Cell = str | float
+
+_MISSING = {
+    "",
+    "nan",
+    "-nan",
+    "+nan",
+    "na",
+    "n/a",
+    "#n/a",
+    "#na",
+    "<na>",
+    "null",
+    "none",
+    "-",
+    "--",
+}
+_SIGNS = str.maketrans("−–—‐‑’", "-----'")
+_NOT_PLAIN = re.compile(r"[^0-9eE+\-. \n]")
+# Fortran writes D for E, and leaves the letter out before an exponent of three digits.
+_EXPONENT = re.compile(r"(?<=[\d.,])d(?=[+-]?\d+$)|(?<=[.,]\d{4})(\d*)(?=[+-]\d{3}$)")
+
+
+def _grammar(mark: str, group: str) -> re.Pattern[str]:
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+"
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?", re.ASCII)
+
+
+_GRAMMAR = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_OTHER = {".": ",", ",": "."}
+
+
+def _tidy(cell: str) -> str:
+    text = cell.strip().lower()
+    if not text.isascii():
+        # Only forms of digits and spaces: NFKC would also turn 10² into 102.
+        text = "".join(_plain_character(c) for c in text).translate(_SIGNS).strip()
+    if "d" in text or text[-4:-3] in ("+", "-"):
+        return _EXPONENT.sub(r"\1e", text)
+    return text
+
+
+def _plain_character(character: str) -> str:
+    if unicodedata.decomposition(character).startswith(("<wide>", "<noBreak>")):
+        return unicodedata.normalize("NFKC", character)
+    return " " if character.isspace() else character
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and _tidy(cell) in _MISSING
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether the cell is a number with either decimal mark."""
+    if not isinstance(cell, str):
+        return True
+    text = _tidy(cell)
+    return not text.endswith(",") and any(form.fullmatch(text) for form in _GRAMMAR.values())
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """One cell, for messages."""
+
+    line: int
+    column: str
+    text: str
+
+    def refuse(self, source: str, reason: str) -> InputError:
+        return InputError(
+            f"{source}, line {self.line}, column {self.column}: {self.text!r:.60} {reason}"
+        )
+
+
+def to_numbers(
+    cells: dict[str, list[Cell]], lines: Sequence[int], source: str, decimal: str | None
+) -> dict[str, Floats]:
+    """Each column as floats, with NaN for missing values. One decimal mark serves the table."""
+    texts = {name: [c if isinstance(c, str) else "" for c in col] for name, col in cells.items()}
+    joined = {name: "\n".join(column) for name, column in texts.items()}
+    has_commas = any("," in text or "，" in text for text in joined.values())
+    mark = decimal or (_decimal_mark(texts, lines, source) if has_commas else ".")
+    numbers = {}
+    for name, column in cells.items():
+        plain = _plain(column) if mark == "." and not _NOT_PLAIN.search(joined[name]) else None
+        numbers[name] = _convert(name, column, lines, source, mark) if plain is None else plain
+    return numbers
+
+
+def _plain(column: list[Cell]) -> Floats | None:
+    try:
+        return np.array([np.nan if cell == "" else float(cell) for cell in column])
+    except ValueError:
+        return None
+
+
+def _convert(name: str, column: list[Cell], lines: Sequence[int], source: str, mark: str) -> Floats:
+    values = np.empty(len(column))
+    grammar, groups = _GRAMMAR[mark], str.maketrans(mark, ".", _OTHER[mark] + " '")
+    for index, cell in enumerate(column):
+        if not isinstance(cell, str):
+            values[index] = cell
+        elif grammar.fullmatch(text := _tidy(cell)):
+            values[index] = float(text.translate(groups))
+        elif text in _MISSING:
+            values[index] = np.nan
+        else:
+            raise _Entry(lines[index], name, cell).refuse(source, _fault(text, mark))
+    return values
+
+
+def _fault(text: str, mark: str) -> str:
+    if _GRAMMAR[_OTHER[mark]].fullmatch(text):
+        return f"is not a number with the decimal mark '{mark}'. Use one mark throughout."
+    if text.startswith("="):
+        return "is a formula without a stored value. Recalculate and save it in a spreadsheet."
+    if text.lstrip("+-") in ("inf", "infinity", "∞"):
+        return "is infinite. Correct it, or leave the cell empty for a missing reading."
+    return "is not a number. Write one such as -1.5e-3, or leave a missing reading empty."
+
+
+def _decimal_mark(texts: dict[str, list[str]], lines: Sequence[int], source: str) -> str:
+    """The mark that the cells prove. A cell such as 1,234 proves nothing and needs the others."""
+    proof: dict[str, _Entry] = {}
+    doubt: dict[str, _Entry] = {}
+    grouped = False
+    for name, column in texts.items():
+        for line, cell in zip(lines, column, strict=True):
+            text = _tidy(cell)
+            marks = [mark for mark in ".," if mark in text]
+            if not marks or (len(marks) == 1 and marks[0] in proof and text.count(marks[0]) == 1):
+                continue
+            fits = [mark for mark, grammar in _GRAMMAR.items() if grammar.fullmatch(text)]
+            if len(fits) == 2:
+                doubt.setdefault(marks[0], _Entry(line, name, cell))
+            elif fits:
+                proof.setdefault(fits[0], _Entry(line, name, cell))
+                grouped |= _OTHER[fits[0]] in text
+    return _settle(proof, doubt, grouped, source)
+
+
+def _settle(proof: dict[str, _Entry], doubt: dict[str, _Entry], grouped: bool, source: str) -> str:
+    if len(proof) == 2:
+        point = proof["."]
+        raise proof[","].refuse(
+            source,
+            f"has a decimal comma, but {point.text!r:.60} on line {point.line} has a decimal "
+            "point. Use one mark throughout.",
+        )
+    mark = next(iter(proof), ".")
+    if (entry := doubt.get(_OTHER[mark])) and not grouped:
+        raise entry.refuse(
+            source,
+            f"is ambiguous: '{_OTHER[mark]}' may mark decimals or thousands. Write plain numbers "
+            'with a decimal point or, for a data file, set decimal = "," or "." in [data].',
+        )
+    return mark
