@@ -1,0 +1,108 @@
+"""Mesh what closed curves or surfaces enclose, keeping their facets as they are."""
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.errors import InputError
+from fem_cauchy.geometry import model, size_fields, worker
+from fem_cauchy.geometry.generate import Frame
+from fem_cauchy.geometry.mesh import Mesh
+from fem_cauchy.geometry.polygons import Face, build_faces, enclosed
+from fem_cauchy.geometry.repair import row_codes
+from fem_cauchy.geometry.shells import Solid, solids
+from fem_cauchy.geometry.soundness import check_finite
+
+
+def fill(points: Floats, facets: Indices, size: float, source: str = "the boundary") -> Mesh:
+    """First-order cells inside an odd number of the curves (facets n × 2) or surfaces (n × 3).
+
+    The result's first points are the given ones. Cells grow from the facets' sizes to about `size`.
+    """
+    points, facets = np.asarray(points, dtype=float), np.asarray(facets, dtype=np.int64)
+    check_finite(points, source)
+    dim = points.shape[1]
+    frame = Frame.around(points)
+    pieces = (enclosed if dim == 2 else solids)(points, facets, source)
+    task = _fill_curves if dim == 2 else _fill_surfaces
+    try:
+        added, cells = worker.run(task, frame.inward(points), facets, pieces, frame.length(size))
+    except worker.GmshFailure as error:
+        raise _failure(source, str(error)) from None
+    mesh = Mesh(np.vstack([points, frame.outward(added)[:, :dim]]), cells)
+    if not _is_bounded_by(mesh, facets):
+        raise _failure(source, "Gmsh could not keep its facets")
+    return mesh
+
+
+def _failure(source: str, reason: str) -> InputError:
+    return InputError(
+        f"The inside of {source} cannot be meshed: {reason}. Check that it does not intersect "
+        "itself and has no flat or needle-like facets."
+    )
+
+
+def _is_bounded_by(mesh: Mesh, facets: Indices) -> bool:
+    sides = np.vstack([np.delete(mesh.cells, i, axis=1) for i in range(mesh.dim + 1)])
+    codes, counts = np.unique(row_codes(sides, len(mesh.points)), return_counts=True)
+    return np.array_equal(codes[counts != 2], np.sort(row_codes(facets, len(mesh.points))))
+
+
+def _fill_curves(
+    points: Floats, segments: Indices, faces: list[Face], size: float
+) -> tuple[Floats, Indices]:
+    import gmsh
+
+    build_faces(points, segments, faces, [])
+    mesh = gmsh.model.mesh
+    for i in np.unique(segments).tolist():
+        mesh.addNodes(0, i + 1, [i + 1], points[i])
+        mesh.addElementsByType(i + 1, 15, [], [i + 1])
+    for tag, ends in enumerate(segments + 1, start=1):
+        mesh.addElementsByType(tag, 1, [], ends)
+    _generate(2, size)
+    return _cells(2, len(points))
+
+
+def _fill_surfaces(
+    points: Floats, triangles: Indices, pieces: list[Solid], size: float
+) -> tuple[Floats, Indices]:
+    import gmsh
+
+    geo, mesh = gmsh.model.geo, gmsh.model.mesh
+    for shells in pieces:
+        loops = []
+        for rows in shells:
+            surface = gmsh.model.addDiscreteEntity(2)
+            nodes = np.unique(triangles[rows])
+            mesh.addNodes(2, surface, nodes + 1, points[nodes].ravel())
+            mesh.addElementsByType(surface, 2, [], triangles[rows].ravel() + 1)
+            loops.append(geo.addSurfaceLoop([surface]))
+        geo.addVolume(loops)
+    geo.synchronize()
+    _generate(3, size)
+    return _cells(3, len(points))
+
+
+def _generate(dim: int, size: float) -> None:
+    import gmsh
+
+    model.set_options({"Mesh.MeshOnlyEmpty": 1, "Mesh.Renumber": 0, "Mesh.MaxRetries": 0})
+    model.set_options({"Mesh.MeshSizeMax": size, "Mesh.MeshSizeExtendFromBoundary": 0})
+    model.set_options({"Mesh.AngleToleranceFacetOverlap": 0.01})
+    size_fields.use_smallest([size_fields.from_boundary(dim, size)])
+    gmsh.model.mesh.generate(dim)
+
+
+def _cells(dim: int, given: int) -> tuple[Floats, Indices]:
+    """The new points, and the cells in terms of the `given` points followed by the new ones."""
+    import gmsh
+
+    tags, coordinates, _ = gmsh.model.mesh.getNodes(dim, -1, returnParametricCoord=False)
+    cells = gmsh.model.mesh.getElementsByType(2 if dim == 2 else 4)[1].astype(np.int64)
+    position = np.arange(-1, max(gmsh.model.mesh.getMaxNodeTag(), given))
+    position[given + 1 :] = -1
+    used = np.isin(tags.astype(np.int64), cells)
+    position[tags[used]] = given + np.arange(used.sum())
+    if not len(cells) or position[cells].min() < 0:
+        raise worker.GmshFailure("Gmsh could not keep its facets")
+    return coordinates.reshape(-1, 3)[used], position[cells].reshape(-1, dim + 1)
