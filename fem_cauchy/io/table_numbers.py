@@ -28,7 +28,7 @@ _MISSING = {
     "--",
 }
 _SIGNS = str.maketrans("−–—‐‑’", "-----'")
-_NOT_PLAIN = re.compile(r"[^0-9eE+\-. \n]")
+_NOT_PLAIN = {mark: re.compile(rf"[^0-9eEnNaA+\-{mark}]") for mark in ".,"}
 # Fortran writes D for E, and leaves the letter out before an exponent of three digits.
 _EXPONENT = re.compile(r"(?<=[\d.,])d(?=[+-]?\d+$)|(?<=[.,]\d{4})(\d*)(?=[+-]\d{3}$)")
 
@@ -89,19 +89,22 @@ def to_numbers(
 ) -> dict[str, Floats]:
     """Each column as floats, with NaN for missing values. One decimal mark serves the table."""
     texts = {name: [c if isinstance(c, str) else "" for c in col] for name, col in cells.items()}
-    joined = {name: "\n".join(column) for name, column in texts.items()}
-    has_commas = any("," in text or "，" in text for text in joined.values())
-    mark = decimal or (_decimal_mark(texts, lines, source) if has_commas else ".")
+    everything = "".join(map("".join, texts.values()))
+    mark = decimal or "."
+    if not decimal and ("," in everything or "，" in everything):
+        mark = _decimal_mark(texts, lines, source, commas_only="." not in everything)
     numbers = {}
     for name, column in cells.items():
-        plain = _plain(column) if mark == "." and not _NOT_PLAIN.search(joined[name]) else None
+        plain = None if _NOT_PLAIN[mark].search("".join(texts[name])) else _plain(column)
         numbers[name] = _convert(name, column, lines, source, mark) if plain is None else plain
     return numbers
 
 
 def _plain(column: list[Cell]) -> Floats | None:
+    """The fast way, for a column without thousands separators or unusual signs."""
+    cells = (c.replace(",", ".") or "nan" if isinstance(c, str) else c for c in column)
     try:
-        return np.array([np.nan if cell == "" else float(cell) for cell in column])
+        return np.fromiter(map(float, cells), float, len(column))
     except ValueError:
         return None
 
@@ -131,7 +134,9 @@ def _fault(text: str, mark: str) -> str:
     return "is not a number. Write one such as -1.5e-3, or leave a missing reading empty."
 
 
-def _decimal_mark(texts: dict[str, list[str]], lines: Sequence[int], source: str) -> str:
+def _decimal_mark(
+    texts: dict[str, list[str]], lines: Sequence[int], source: str, commas_only: bool
+) -> str:
     """The mark that the cells prove. A cell such as 1,234 proves nothing and needs the others."""
     proof: dict[str, _Entry] = {}
     doubt: dict[str, _Entry] = {}
@@ -140,11 +145,13 @@ def _decimal_mark(texts: dict[str, list[str]], lines: Sequence[int], source: str
         for line, cell in zip(lines, column, strict=True):
             text = _tidy(cell)
             marks = [mark for mark in ".," if mark in text]
-            if not marks or (len(marks) == 1 and marks[0] in proof and text.count(marks[0]) == 1):
+            if not marks:
                 continue
             fits = [mark for mark, grammar in _GRAMMAR.items() if grammar.fullmatch(text)]
             if len(fits) == 2:
                 doubt.setdefault(marks[0], _Entry(line, name, cell))
+            elif commas_only and fits == [","]:
+                return ","
             elif fits:
                 proof.setdefault(fits[0], _Entry(line, name, cell))
                 grouped |= _OTHER[fits[0]] in text

@@ -13,6 +13,7 @@ from fem_cauchy.problem import limits
 Row = tuple[int, Sequence[Cell]]  # a line number and its cells
 
 SEARCHED_ROWS = 1000  # how far down the header may stand
+_SUMMARIES = {"total", "totals", "grand total", "subtotal", "sum", "mean", "average"}
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,10 @@ class Header:
 
     def check_count(self, rows: int) -> None:
         if rows == 0:
-            raise InputError(f"{self.source}: there are no rows below the header. Add the values.")
+            raise InputError(
+                f"{self.source}: there are no rows below the header, other than comments "
+                "(lines that begin with #). Add the values."
+            )
         if rows > self.most_rows:
             raise InputError(
                 f"{self.source}: the rows exceed the limit of {self.most_rows:,}. Thin them."
@@ -64,6 +68,7 @@ class Header:
         for line, cells in rows:
             wanted = self.wanted(cells)
             if any(cell != "" for cell in wanted):
+                self._refuse_summary(line, cells)
                 lines.append(line)
                 flat += wanted
                 self.check_count(len(lines))
@@ -71,6 +76,13 @@ class Header:
         columns = {name: flat[i :: len(self.indices)] for i, name in enumerate(self.indices)}
         numbers = to_numbers(columns, lines, self.source, decimal)
         return Table(self.source, numbers, np.array(lines), self.ignored)
+
+    def _refuse_summary(self, line: int, cells: Sequence[Cell]) -> None:
+        label = next(cell for cell in cells if cell != "")
+        if isinstance(label, str) and label.lower().rstrip(":") in _SUMMARIES:
+            raise InputError(
+                f"{self.source}, line {line}: the row '{label}' sums up the others. Delete it."
+            )
 
 
 def no_header(source: str, layout: Layout) -> InputError:
@@ -100,6 +112,8 @@ def _is_title(above: Row, first: Row, any_words: bool) -> bool:
     """False for what may be a damaged first point, or the names of other coordinates."""
     cells = [cell for cell in above[1] if cell != ""]
     numbers = sum(map(is_number, cells))
+    if any_words and len(cells) == 1:
+        return True
     if numbers and all(is_missing(cell) or _has_digit(str(cell)) for cell in cells):
         return False
     if any_words or above[0] < first[0] - 1:

@@ -17,7 +17,8 @@ Line = tuple[int, str]  # its number and its text
 
 # Spaces come before commas, so that "1,5 2,5" is two numbers; "1, 2" fails there and moves on.
 _DELIMITERS = ("\t", ";", "|", " ", ",")
-_COMMENT = re.compile(r'\s*(?:"?#(?!N/?A\b|DIV/0!|[A-Z]+[!?]\s*(?:[,;\t"]|\S*\d))+|%+|!+|//+|```)')
+_SHEET_ERRORS = r"N/?A\b|NAME\?|(?:DIV/0|VALUE|REF|NUM|NULL)!"
+_COMMENT = re.compile(rf'\s*(?:"?#(?!{_SHEET_ERRORS})#*|%+|!+|//+|```)')
 _END_COMMENT = re.compile(r'\s#\s[^"]*$')
 _CONTENT = re.compile(r'[^\s,;|"]')
 _WORD = re.compile(r'"([^"]*)"|(\S+)')

@@ -105,8 +105,10 @@ def _wide_encoding(raw: bytes) -> str | None:
 def _decode_legacy(raw: bytes) -> str:
     """Text that is not UTF-8. Digits and column names are ASCII in every code page tried."""
     text = raw.decode("utf-8", "surrogateescape")
+    stray = len(text) - len(raw.decode("utf-8", "ignore"))
+    mostly_utf8 = len(raw) - len(text) > 10 * stray
     # Lone accents and signs, as in "°C", are too few for statistics: they are Western European.
-    if re.search("[\udc80-\udcff]{3}", text) and (encoding := _code_page(raw)):
+    if not mostly_utf8 and re.search(rb"[\x80-\xff]{4}", raw) and (encoding := _code_page(raw)):
         return raw.decode(encoding, "replace")
     western = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
     return text.translate(western)
