@@ -19,7 +19,7 @@ def as_mesh(points: Floats, blocks: Sequence[Block], source: str) -> Mesh:
     """The blocks of the highest dimension are the cells, and those just below it the parts.
 
     `points` has two or three columns, and `source` is what messages call the body. The result
-    may hold inverted curved cells: see `curved.inverted`.
+    may hold inverted curved cells: see `curved.straightened`.
     """
     blocks = [block for block in blocks if len(block.nodes)]
     dim = max((block.dim for block in blocks), default=0)
@@ -29,7 +29,7 @@ def as_mesh(points: Floats, blocks: Sequence[Block], source: str) -> Mesh:
             "groups, put the body itself in one too, because Gmsh saves nothing else."
         )
     blocks = [block for block in blocks if block.dim >= dim - 1]
-    _check_numbers(points, blocks, source)
+    check_numbers(points, blocks, source)
     points, blocks = _in_use(np.asarray(points, dtype=float), blocks, dim)
     points, flat_notes = _flattened(points, dim, source)
     blocks, merge_notes = repair.merged(points, blocks, dim)
@@ -56,7 +56,7 @@ def is_level(points: Floats) -> bool:
     return bool(np.ptp(z) <= 1e-7 * repair.extent(points) + 1e-14 * abs(z[0]))
 
 
-def _check_numbers(points: Floats, blocks: Sequence[Block], source: str) -> None:
+def check_numbers(points: Floats, blocks: Sequence[Block], source: str) -> None:
     if points.ndim != 2 or not max(2, *(block.dim for block in blocks)) <= points.shape[1] <= 3:
         raise InputError(
             f"{source}: the points have the wrong number of coordinates. Export it again."
@@ -105,11 +105,12 @@ def _simplicial(points: Floats, blocks: Sequence[Block], dim: int) -> Mesh:
     points, cells = split_cells(points, solid)
     ends = np.cumsum([len(rows) for rows in cells])
     spans = (np.arange(end - len(rows), end) for rows, end in zip(cells, ends, strict=True))
-    regions, parts = _groups(solid, spans), _groups(facets, map(split_facets, facets))
+    regions, parts = groups(solid, spans), groups(facets, map(split_facets, facets))
     return Mesh(points, np.concatenate(cells, dtype=np.int64), regions, parts, _changes(solid))
 
 
-def _groups(blocks: Sequence[Block], members: Iterable[Indices]) -> tuple[Group, ...]:
+def groups(blocks: Sequence[Block], members: Iterable[Indices]) -> tuple[Group, ...]:
+    """One group for each label of the blocks. `members` holds an array for each block."""
     pieces: dict[Label, list[Indices]] = {}
     for block, rows in zip(blocks, members, strict=True):
         for label in dict.fromkeys(block.labels):

@@ -44,12 +44,25 @@ class Block:
         return self.nodes[:, : KINDS[self.kind][1]]
 
 
-def by_tag(block: Block, tags: Indices, names: dict[int, str] | None = None) -> list[Block]:
+@dataclass(frozen=True)
+class Contents:
+    """What a file holds."""
+
+    points: Floats  # n × 3
+    blocks: list[Block]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def dim(self) -> int:
+        return max((block.dim for block in self.blocks if len(block.nodes)), default=0)
+
+
+def by_tag(block: Block, tags: Indices) -> list[Block]:
     """One block for each value of `tags`, which holds a number for each row."""
     order = np.argsort(tags, kind="stable")
     values, starts = np.unique(tags[order], return_index=True)
     return [
-        Block(block.kind, block.nodes[rows], (((names or {}).get(tag), tag),), block.halfway)
+        Block(block.kind, block.nodes[rows], ((None, tag),), block.halfway)
         for tag, rows in zip(map(int, values), np.split(order, starts[1:]), strict=False)
     ]
 

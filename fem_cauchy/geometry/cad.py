@@ -3,17 +3,22 @@
 import functools
 import mmap
 import re
+import tempfile
 from pathlib import Path
 
 from fem_cauchy.errors import InputError
 from fem_cauchy.geometry import model, worker
+from fem_cauchy.geometry.blocks import Label
 from fem_cauchy.geometry.generate import Frame, Geometry, Labels, Sizing
 from fem_cauchy.geometry.mesh import Mesh
 
-_MILLIMETRES = {  # in each unit of length that a STEP file may name
-    **{b"$": 1e3, b".KILO.": 1e6, b".DECI.": 1e2, b".CENTI.": 10.0, b".MILLI.": 1.0},
-    **{b".MICRO.": 1e-3, b".NANO.": 1e-6},
-}
+_LAST_EXIT = re.compile(rb"(?<=[;\s])Exit\s*\d*\s*;(?:\s|//[^\n]*)*+\Z")
+_READS_FILES = re.compile(rb"\b(Include|Merge\w*|ShapeFromFile|\w+FromFile|FileName|Current\w+)\b")
+_BREP_HEADER = re.compile(rb"\s*(DBRep_DrawableShape|CASCADE Topology|Open CASCADE Topology)")
+
+# Millimetres in each unit of length that a STEP file may name.
+_PREFIXES = {b"$": 1e3, b"KILO": 1e6, b"DECI": 1e2, b"CENTI": 10.0, b"MILLI": 1.0}
+_PREFIXES |= {b"MICRO": 1e-3, b"NANO": 1e-6}
 
 
 class Script(Geometry):
@@ -23,33 +28,118 @@ class Script(Geometry):
         try:
             return super().__call__(sizing)
         except InputError as error:
-            if "told to exit" not in str(error):
+            if worker.TOLD_TO_EXIT not in str(error):
                 raise
         raise InputError(f"{self.source} ends Gmsh with the command Exit. Remove that command.")
 
 
 def script(path: Path) -> Geometry:
-    return Script(functools.partial(_run_script, path), str(path))
+    return Script(functools.partial(_run_script, path.absolute(), str(path)), str(path))
 
 
-def _run_script(path: Path) -> Labels:
-    import gmsh
+def step(path: Path) -> Geometry:
+    """In the file's own numbers. OpenCASCADE converts them to millimetres, which is undone."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+        if not re.match(rb"(\xef\xbb\xbf)?\s*ISO-10303-21\s*;", text):
+            raise _unreadable(path, "it does not start with ISO-10303-21, as a STEP file does")
+        if text.rfind(b"END-ISO-10303-21") < 0:
+            raise _unreadable(path, "it is cut short")
+        frame = Frame(scale=1 / _millimetres(text, path))
+    return Geometry(functools.partial(_import, path.absolute(), "step"), str(path), frame)
 
-    gmsh.model.setFileName(str(path.absolute()))
+
+def brep(path: Path) -> Geometry:
+    with path.open("rb") as file:
+        header = _BREP_HEADER.match(file.read(256))
+        file.seek(max(0, path.stat().st_size - 256))
+        complete = re.search(rb"\*\s+[-+ie]\d+ \d+\s[\s0]*\Z", file.read() + b"\n")
+    if not header:
+        raise _unreadable(path, "it does not start as an OpenCASCADE BREP file does")
+    if not complete:
+        raise _unreadable(path, "it is cut short, or is a binary BREP file")
+    return Geometry(functools.partial(_import, path.absolute(), "brep"), str(path))
+
+
+def _unreadable(path: Path, reason: str) -> InputError:
+    return InputError(f"{path} cannot be read: {reason}. Export it again.")
+
+
+def _millimetres(text: mmap.mmap, path: Path) -> float:
+    """The length of the unit that the file's shapes are given in."""
+
+    @functools.cache
+    def entity(number: bytes) -> bytes:
+        found = re.search(rb"#%b\s*=([^;]*);" % number, text)
+        return re.sub(rb"\s", b"", found[1]) if found else b""
+
+    def length(unit: bytes) -> float:
+        if metric := re.search(rb"SI_UNIT\((?:\*,)?\.?(\$|\w+)\.?,\.METRE\.", unit):
+            return _PREFIXES[metric[1]]
+        (measure,) = re.findall(rb"CONVERSION_BASED_UNIT\('[^']*',#(\d+)", unit)
+        ((factor, base),) = re.findall(rb"MEASURE\(([-+.\dE]+)\),#(\d+)", entity(measure))
+        return float(factor) * length(entity(base))
+
+    contexts = re.findall(rb"GLOBAL_UNIT_ASSIGNED_CONTEXT\s*\(\s*\(([^)]*)", text)
+    units = [entity(number) for number in set(re.findall(rb"#(\d+)", b"".join(contexts)))]
     try:
-        gmsh.parser.parse(str(path.absolute()))  # unlike gmsh.open, this reads no .opt file
-        gmsh.model.occ.synchronize()
-        gmsh.model.geo.synchronize()
-    except Exception as error:
-        raise InputError(f"{path} has an error: {error}. Correct the script.") from None
-    return model.body_labels(_dimension(path))
+        lengths = {round(length(unit), 12) for unit in units if b"LENGTH_UNIT" in unit}
+    except (ValueError, KeyError, RecursionError):
+        raise _unreadable(path, "its unit of length is not understood") from None
+    if len(lengths) > 1:
+        raise InputError(f"{path} mixes units of length. Export it again in a single unit.")
+    return max(lengths, default=1.0) or 1.0
 
 
-def _dimension(path: Path) -> int:
+def _run_script(path: Path, source: str) -> Labels:
     import gmsh
 
-    if gmsh.model.getDimension() < 2 or not (model.entities(2) or model.entities(3)):
-        raise InputError(
-            f"{path} defines no surface or volume. Add the body, not only its outline."
-        )
+    with tempfile.TemporaryDirectory() as folder:
+        text, exits = _LAST_EXIT.subn(b"", path.read_bytes())
+        if exits and not _READS_FILES.search(text):  # a copy elsewhere would not find the files
+            path = Path(folder, path.name)
+            path.write_bytes(text)
+        gmsh.model.setFileName(str(path))
+        try:
+            gmsh.parser.parse(str(path))  # unlike gmsh.open, this reads no .opt file
+            gmsh.model.occ.synchronize()
+            gmsh.model.geo.synchronize()
+        except Exception as error:
+            raise InputError(f"{source} has an error: {error}. Correct the script.") from None
+    dim = _dimension(source)
+    cells = model.physical_labels(dim) or model.entity_labels(dim)
+    return {dim: cells, dim - 1: model.physical_labels(dim - 1) or _boundary(dim, list(cells))}
+
+
+def _import(path: Path, form: str) -> Labels:
+    """Region n is the file's nth solid (or face). Pieces that touch are made to share faces."""
+    import gmsh
+
+    occ = gmsh.model.occ
+    try:
+        occ.importShapes(str(path), highestDimOnly=False, format=form)
+        dim = 3 if occ.getEntities(3) else 2
+        shapes = occ.getEntities(dim)
+        pieces = occ.fragment(shapes, [])[1] if len(shapes) > 1 else [shapes]
+        occ.synchronize()
+    except Exception as error:
+        raise _unreadable(path, str(error)) from None
+    _dimension(str(path))
+    cells: dict[int, list[Label]] = {}
+    for number, of_shape in enumerate(pieces, start=1):
+        for _, tag in of_shape:
+            cells.setdefault(tag, []).append((None, number))
+    return {dim: cells, dim - 1: _boundary(dim, list(cells))}
+
+
+def _dimension(source: str) -> int:
+    if not model.entities(2) and not model.entities(3):
+        raise InputError(f"{source} defines no surface or volume. Add the body inside its outline.")
     return 3 if model.entities(3) else 2
+
+
+def _boundary(dim: int, body: list[int]) -> dict[int, list[Label]]:
+    """The entities around the body, each a part numbered by its tag."""
+    import gmsh
+
+    around = gmsh.model.getBoundary([(dim, tag) for tag in body], combined=True, oriented=False)
+    return {abs(tag): [(None, abs(tag))] for _, tag in around}

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices, Mask
+from fem_cauchy.geometry.blocks import place
 from fem_cauchy.geometry.mesh import EDGES, Mesh
 
 _CHUNK = 4096
@@ -45,12 +46,20 @@ def inverted(mesh: Mesh, margin: float = 0.0) -> Indices:
     return curved[bad]
 
 
-def straightened(mesh: Mesh, margin: float) -> Mesh:
-    """With straight edges on the inverted cells, and on any neighbours that this inverts."""
-    mesh = replace(mesh, points=mesh.points.copy())
-    while len(cells := mesh.cells[inverted(mesh, margin)]):
-        ends = mesh.points[cells[:, EDGES[mesh.dim]]]
-        mesh.points[cells[:, mesh.dim + 1 :]] = ends.mean(axis=2)
+def straightened(mesh: Mesh, margin: float = 0.0) -> Mesh:
+    """With straight edges on the inverted cells and on any that this inverts, and a note."""
+    bad = inverted(mesh, margin)
+    if not len(bad):
+        return mesh
+    note = (
+        f"{len(bad):,} curved cells, the first near {place(mesh.points[mesh.cells[bad[0], 0]])}, "
+        "folded over and were made straight. A finer mesh there would avoid that."
+    )
+    mesh = replace(mesh, points=mesh.points.copy(), notes=(*mesh.notes, note))
+    while len(bad):
+        cells = mesh.cells[bad]
+        mesh.points[cells[:, mesh.dim + 1 :]] = mesh.points[cells[:, EDGES[mesh.dim]]].mean(axis=2)
+        bad = inverted(mesh, margin)
     return mesh
 
 
@@ -58,10 +67,11 @@ def determinants(m: Floats) -> Floats:
     """Of 2 × 2 or 3 × 3 matrices along the last two axes; ten times quicker than LAPACK's."""
     if m.shape[-1] == 2:
         return m[..., 0, 0] * m[..., 1, 1] - m[..., 0, 1] * m[..., 1, 0]
-    return sum(
+    first, second, third = (
         m[..., 0, i] * (m[..., 1, j] * m[..., 2, k] - m[..., 1, k] * m[..., 2, j])
         for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1))
     )
+    return first + second + third
 
 
 def _gradients(dim: int, steps: int = 6) -> Floats:

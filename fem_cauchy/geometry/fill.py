@@ -1,5 +1,7 @@
 """Mesh what closed curves or surfaces enclose, keeping their facets as they are."""
 
+import itertools
+
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices
@@ -7,7 +9,7 @@ from fem_cauchy.errors import InputError
 from fem_cauchy.geometry import model, size_fields, worker
 from fem_cauchy.geometry.generate import Frame
 from fem_cauchy.geometry.mesh import Mesh
-from fem_cauchy.geometry.polygons import Face, build_faces, enclosed
+from fem_cauchy.geometry.polygons import Face, enclosed
 from fem_cauchy.geometry.repair import row_codes
 from fem_cauchy.geometry.shells import Solid, solids
 from fem_cauchy.geometry.soundness import check_finite
@@ -34,10 +36,22 @@ def fill(points: Floats, facets: Indices, size: float, source: str = "the bounda
     return mesh
 
 
+def check_apart(points: Floats, triangles: Indices, source: str) -> None:
+    """Refuse separate solids that intersect: Gmsh compares only the surfaces of one volume."""
+    pieces = solids(points, triangles, source)
+    if len(pieces) > 1:
+        shells = [shell for piece in pieces for shell in piece]
+        try:
+            worker.run(_mesh_surfaces, Frame.around(points).inward(points), triangles, [shells], 9)
+        except worker.GmshFailure as error:
+            if "intersect" in str(error) or "overlap" in str(error):
+                raise _failure(source, str(error)) from None
+
+
 def _failure(source: str, reason: str) -> InputError:
     return InputError(
-        f"The inside of {source} cannot be meshed: {reason}. Check that it does not intersect "
-        "itself and has no flat or needle-like facets."
+        f"The inside of {source} cannot be meshed: {reason}. Check that nothing in it "
+        "intersects, and that it has no flat or needle-like facets."
     )
 
 
@@ -52,13 +66,19 @@ def _fill_curves(
 ) -> tuple[Floats, Indices]:
     import gmsh
 
-    build_faces(points, segments, faces, [])
-    mesh = gmsh.model.mesh
-    for i in np.unique(segments).tolist():
-        mesh.addNodes(0, i + 1, [i + 1], points[i])
-        mesh.addElementsByType(i + 1, 15, [], [i + 1])
-    for tag, ends in enumerate(segments + 1, start=1):
-        mesh.addElementsByType(tag, 1, [], ends)
+    geo, mesh = gmsh.model.geo, gmsh.model.mesh
+    rings = [ring for face in faces for ring in face]
+    fresh = np.ones(len(points), dtype=bool)  # two rings may touch in a point
+    for curve, ring in enumerate(map(np.array, rings), start=1):
+        gmsh.model.addDiscreteEntity(1, curve)
+        nodes = ring[fresh[ring]]
+        fresh[nodes] = False
+        mesh.addNodes(1, curve, nodes + 1, points[nodes].ravel())
+        mesh.addElementsByType(curve, 1, [], np.column_stack([ring, np.roll(ring, -1)]).ravel() + 1)
+    curves = itertools.count(1)
+    for face in faces:
+        geo.addPlaneSurface([geo.addCurveLoop([next(curves)]) for _ in face])
+    geo.synchronize()
     _generate(2, size)
     return _cells(2, len(points))
 
@@ -66,6 +86,11 @@ def _fill_curves(
 def _fill_surfaces(
     points: Floats, triangles: Indices, pieces: list[Solid], size: float
 ) -> tuple[Floats, Indices]:
+    _mesh_surfaces(points, triangles, pieces, size)
+    return _cells(3, len(points))
+
+
+def _mesh_surfaces(points: Floats, triangles: Indices, pieces: list[Solid], size: float) -> None:
     import gmsh
 
     geo, mesh = gmsh.model.geo, gmsh.model.mesh
@@ -80,7 +105,6 @@ def _fill_surfaces(
         geo.addVolume(loops)
     geo.synchronize()
     _generate(3, size)
-    return _cells(3, len(points))
 
 
 def _generate(dim: int, size: float) -> None:

@@ -9,7 +9,7 @@ from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import InputError
 from fem_cauchy.geometry import curved, model, size_fields, worker
 from fem_cauchy.geometry.assembly import as_mesh, check_count
-from fem_cauchy.geometry.blocks import Block, Label, place
+from fem_cauchy.geometry.blocks import Block, Label
 from fem_cauchy.geometry.mesh import Mesh
 from fem_cauchy.geometry.repair import extent
 
@@ -19,6 +19,15 @@ _ATTEMPTS = 5
 _JACOBIAN_MARGIN = 0.05
 _TRIAL_CELLS_ACROSS = 8
 _TRIAL_PER_TURN = 12
+_SIGNS_OF_COARSENESS = (
+    "intersect",
+    "overlap",
+    "recover",
+    "PLC",
+    "no cells",
+    "Identical",
+    "periodic",
+)
 
 
 @dataclass(frozen=True)
@@ -62,52 +71,61 @@ class Frame:
         return float(f"{length / self.scale:.9g}")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Geometry:
     """A `Mesher`. `build` makes the Gmsh model in the worker, and says what to keep of it."""
 
     build: Callable[[], Labels]
     source: str
     frame: Frame = Frame()
+    least_per_turn: int = 0  # what a thin curved wall is known to need
+    _measured: tuple[float, int] | None = None  # the area or volume, and the dimension
 
     def __call__(self, sizing: Sizing) -> Mesh:
+        if sizing.size is not None:
+            if self._measured is None:
+                self(Sizing())
+            assert self._measured
+            check_count(expected_cells(*self._measured, sizing.size), self.source)
+        mesh = self._mesh(sizing)
+        self._measured = self._measured or (measure(mesh), mesh.dim)
+        return mesh
+
+    def _mesh(self, sizing: Sizing) -> Mesh:
         """Thin walls fail or give inverted cells when coarse, so curves are refined until not."""
         spare: Mesh | None = None
         failure = None
         for attempt in range(_ATTEMPTS):
             try:
-                points, blocks = worker.run(_generate, self, sizing, attempt)
+                mesh = as_mesh(*worker.run(_generate, self, sizing, attempt), self.source)
             except worker.GmshFailure as error:
                 failure = failure or error
-                if attempt >= 1 and not _may_be_too_coarse(error):
-                    break
-                continue
-            mesh = as_mesh(self.frame.outward(points), blocks, self.source)
+                if any(sign in str(error) for sign in _SIGNS_OF_COARSENESS):
+                    continue
+                break
             if not len(curved.inverted(mesh, _JACOBIAN_MARGIN)):
                 return mesh
             spare = spare or mesh
             if sizing.size is None or attempt >= 2:
                 break
         if spare:
-            return _straightened(spare)
+            return curved.straightened(spare, _JACOBIAN_MARGIN)
         raise InputError(
             f"{self.source} cannot be meshed: {failure}. Check the geometry in Gmsh for gaps and "
             "overlaps, or give a smaller mesh_size."
         )
 
 
-def _may_be_too_coarse(error: worker.GmshFailure) -> bool:
-    signs = ("intersect", "overlapping", "recover", "PLC", "no cells", "Identical points")
-    return any(sign in str(error) for sign in signs)
+def measure(mesh: Mesh) -> float:
+    """The area or volume of the straight cells."""
+    edges = mesh.points[mesh.vertices[:, 1:]] - mesh.points[mesh.vertices[:, :1]]
+    return float(np.abs(curved.determinants(edges)).sum() / (2 if mesh.dim == 2 else 6))
 
 
-def _straightened(mesh: Mesh) -> Mesh:
-    bad = curved.inverted(mesh, _JACOBIAN_MARGIN)
-    note = (
-        f"{len(bad):,} cells, the first near {place(mesh.points[mesh.cells[bad[0], 0]])}, were "
-        "left straight because curving would invert them. A smaller mesh_size may avoid that."
-    )
-    return replace(curved.straightened(mesh, _JACOBIAN_MARGIN), notes=(*mesh.notes, note))
+def expected_cells(content: float, dim: int, size: float) -> float:
+    """About how many cells of this size Gmsh puts in an area or a volume."""
+    across = min(content ** (1 / dim) / size, 1e50)
+    return (2.3 if dim == 2 else 4.6) * across**dim
 
 
 def _generate(geometry: Geometry, sizing: Sizing, attempt: int) -> tuple[Floats, list[Block]]:
@@ -115,6 +133,8 @@ def _generate(geometry: Geometry, sizing: Sizing, attempt: int) -> tuple[Floats,
 
     labels = geometry.build()
     dim = max(labels)
+    scale = geometry.frame.scale * gmsh.option.getNumber("Mesh.ScalingFactor")  # as on saving
+    geometry = replace(geometry, frame=replace(geometry.frame, scale=scale))
     _fix_options()
     fields = size_fields.script_fields() if sizing.own_sizes else []
     if not sizing.own_sizes:
@@ -129,14 +149,15 @@ def _generate(geometry: Geometry, sizing: Sizing, attempt: int) -> tuple[Floats,
         raise worker.GmshFailure("Gmsh made no cells in a part of it")
     if sizing.order == 2 and _has_curves():
         gmsh.model.mesh.setOrder(2)
-    return model.copy_mesh(labels)
+    points, blocks = model.copy_mesh(labels)
+    return geometry.frame.outward(points), blocks
 
 
 def _fix_options() -> None:
     """Undo what a script may have set that is not about the body or its sizes."""
-    zero = ("RecombineAll", "SubdivisionAlgorithm", "SecondOrderLinear", "SecondOrderIncomplete")
-    zero += ("HighOrderOptimize", "MeshOnlyVisible", "MeshOnlyEmpty", "NbPartitions")
-    zero += ("MeshSizeExtendFromBoundary", "MaxNumThreads1D", "MaxNumThreads2D", "MaxNumThreads3D")
+    zero = ["RecombineAll", "SubdivisionAlgorithm", "SecondOrderLinear", "SecondOrderIncomplete"]
+    zero += ["HighOrderOptimize", "MeshOnlyVisible", "MeshOnlyEmpty", "NbPartitions"]
+    zero += ["MeshSizeExtendFromBoundary", "MaxNumThreads1D", "MaxNumThreads2D", "MaxNumThreads3D"]
     model.set_options({f"Mesh.{name}": 0 for name in zero})
     model.set_options({"General.NumThreads": 1, "General.AbortOnError": 2, "General.ExpertMode": 1})
     model.set_options({"Mesh.ElementOrder": 1, "Mesh.LcIntegrationPrecision": 1e-4})
@@ -154,9 +175,9 @@ def _mesh_curves(
     boxes = np.array([gmsh.model.getBoundingBox(dim, tag) for tag in body])
     span = extent(boxes.reshape(-1, 3))
     wanted = span / _TRIAL_CELLS_ACROSS if sizing.size is None else frame.length(sizing.size)
-    check_count(span / wanted, geometry.source)
     size = min(wanted / factor, option("Mesh.MeshSizeMax"))
     per_turn = sizing.per_turn or (_TRIAL_PER_TURN if sizing.size is None else 0)
+    per_turn = max(per_turn, geometry.least_per_turn)
     per_turn = max(per_turn, _TRIAL_PER_TURN) * 2**attempt if attempt else per_turn
     per_turn = max(round(per_turn * factor), round(option("Mesh.MeshSizeFromCurvature")))
     model.set_options({"Mesh.MeshSizeMax": size, "Mesh.MeshSizeFromCurvature": per_turn})

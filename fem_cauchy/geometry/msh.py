@@ -7,7 +7,7 @@ from pathlib import Path
 from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import InputError
 from fem_cauchy.geometry import model, worker
-from fem_cauchy.geometry.blocks import Block
+from fem_cauchy.geometry.blocks import Block, Label
 
 _HEADER = re.compile(rb"(?:\$Comments\s.*?\$EndComments\s+)*\$MeshFormat\s+(\d)", re.DOTALL)
 _CURE = "Export it again from Gmsh, in version 2.2 or 4.1."
@@ -58,7 +58,7 @@ def _read_version_2(path: Path) -> tuple[Floats, list[Block]]:
     model.set_options({"Mesh.SwitchElementTags": 1})
     gmsh.merge(str(path))
     dim = _dimension()
-    labels = {
+    labels: dict[int, dict[int, list[Label]]] = {
         d: {tag: [(model.physical_name(d, tag), tag)] for tag in model.entities(d) if tag > 0}
         for d in (dim, dim - 1)
     }

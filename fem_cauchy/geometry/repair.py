@@ -27,9 +27,9 @@ def row_codes(rows: Indices, count: int) -> Indices:
     return sum((codes[column] for column in rows.T[1:]), codes[rows[:, 0]])
 
 
-def representatives(points: Floats) -> Indices:
-    """For each point, the first of the points that coincide with it."""
-    tolerance = 1e-10 * extent(points) + 4 * np.spacing(np.abs(points[0]).max())
+def representatives(points: Floats, share: float = 1e-10) -> Indices:
+    """For each point, the first of the points within `share` of the extent from it."""
+    tolerance = share * extent(points) + 4 * np.spacing(np.abs(points[0]).max())
     height = (points - points[0]) @ _SKEW[: points.shape[1]]
     order = np.argsort(height)
     close = np.flatnonzero(np.diff(height[order]) <= 2 * tolerance)

@@ -9,6 +9,7 @@ import numpy as np
 from fem_cauchy.arrays import Floats
 from fem_cauchy.geometry.blocks import Label
 from fem_cauchy.geometry.generate import Frame, Geometry, Labels
+from fem_cauchy.geometry.model import entities
 from fem_cauchy.geometry.polygons import build_faces
 
 _COMPASS = ((1, 0, 0), (0, 1, 0), (-1, 0, 0), (0, -1, 0))
@@ -34,7 +35,10 @@ def round_body(centre: Sequence[float], radii: Sequence[float], source: str) -> 
     """A disc or a ball from one radius; an annulus or a shell from the inner and the outer."""
     frame = Frame((*centre, 0.0)[:3], radii[-1])
     build = _circles if len(centre) == 2 else _spheres
-    return Geometry(functools.partial(build, [r / radii[-1] for r in radii[::-1]]), source, frame)
+    ratios = [float(f"{radius / radii[-1]:.14g}") for radius in radii[::-1]]
+    wall = 1 - ratios[1] if len(ratios) == 2 else 1
+    per_turn = int(2 * np.pi / np.sqrt(wall))  # a chord then sags by an eighth of the wall
+    return Geometry(functools.partial(build, ratios), source, frame, per_turn * (wall < 0.25))
 
 
 def _named(*names: str) -> list[Label]:
@@ -91,32 +95,20 @@ def _circles(radii: Sequence[float]) -> Labels:
 
 
 def _spheres(radii: Sequence[float]) -> Labels:
+    """With OpenCASCADE, whose spheres mesh fifty times faster than the built-in kernel's."""
     import gmsh
 
-    geo = gmsh.model.geo
-    centre = geo.addPoint(0, 0, 0)
-    shells, parts = [], {}
+    occ = gmsh.model.occ
+    solids = []
     for radius in radii:
-        octants = _octants(centre, radius)
-        shells.append(geo.addSurfaceLoop(list(octants)))
-        parts |= {tag: _round_names(radii, radius, half) for tag, half in octants.items()}
-    volume = geo.addVolume(shells)
-    geo.synchronize()
+        sphere, equator = occ.addSphere(0, 0, 0, radius), occ.addCircle(0, 0, 0, radius)
+        solids.append(occ.fragment([(3, sphere)], [(1, equator)])[1][0])
+    ((_, volume),) = occ.cut(*solids)[0] if len(solids) == 2 else solids[0]
+    occ.synchronize()
+    parts = {}
+    for tag in entities(2):
+        low, high = gmsh.model.getParametrizationBounds(2, tag)
+        point = gmsh.model.getValue(2, tag, (low + high) / 2)
+        radius = min(radii, key=lambda r: abs(r - np.linalg.norm(point)))
+        parts[tag] = _round_names(radii, radius, "upper" if point[2] > 0 else "lower")
     return {3: {volume: []}, 2: parts}
-
-
-def _octants(centre: int, radius: float) -> dict[int, str]:
-    """The eight patches of a sphere, each with the name of its half."""
-    import gmsh
-
-    geo = gmsh.model.geo
-    points = [geo.addPoint(*np.multiply(radius, way)) for way in _COMPASS]
-    equator = [geo.addCircleArc(points[i], centre, points[(i + 1) % 4]) for i in range(4)]
-    patches = {}
-    for half, z in (("upper", radius), ("lower", -radius)):
-        pole = geo.addPoint(0, 0, z)
-        meridians = [geo.addCircleArc(point, centre, pole) for point in points]
-        for i in range(4):
-            loop = geo.addCurveLoop([equator[i], meridians[(i + 1) % 4], -meridians[i]])
-            patches[geo.addSurfaceFilling([loop], sphereCenterTag=centre)] = half
-    return patches

@@ -21,11 +21,11 @@ def check_finite(points: Floats, source: str) -> None:
 
 def check(mesh: Mesh, source: str) -> None:
     """No cell is flat, and cells meet only in whole facets, two at a time, without overlap."""
-    _check_sizes(mesh, source)
+    check_sizes(mesh, source)
     _check_contacts(mesh, *_boundary(mesh, source), source)
 
 
-def _check_sizes(mesh: Mesh, source: str) -> None:
+def check_sizes(mesh: Mesh, source: str) -> None:
     for start in range(0, len(mesh.cells), _CHUNK):
         corners = mesh.points.take(mesh.vertices[start : start + _CHUNK].T, axis=0)
         edges = corners[1:] - corners[0]

@@ -1,23 +1,37 @@
 """From the description of a body to its mesh, or to the means of making one."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from fem_cauchy.errors import InputError, choices
-from fem_cauchy.geometry import cad, shapes
-from fem_cauchy.geometry.assembly import as_mesh
+from fem_cauchy.geometry import cad, curved, mesh_files, shapes
+from fem_cauchy.geometry.assembly import as_mesh, check_numbers, is_level
+from fem_cauchy.geometry.blocks import Contents
 from fem_cauchy.geometry.generate import Mesher
 from fem_cauchy.geometry.mesh import Mesh
-from fem_cauchy.geometry.msh import read_msh
 from fem_cauchy.geometry.polygons import outline
+from fem_cauchy.geometry.surfaces import closed_surfaces, is_closed
+from fem_cauchy.io.outlines import read_outline
+from fem_cauchy.io.text import check_file
+from fem_cauchy.problem import limits
 from fem_cauchy.problem.domain import Domain
+
+_GEOMETRIES = {".geo": cad.script, ".step": cad.step, ".stp": cad.step}
+_GEOMETRIES |= {".brep": cad.brep, ".brp": cad.brep}
+_OUTLINES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".geojson", ".json")
+ENDINGS = (*_GEOMETRIES, *mesh_files.ENDINGS, *_OUTLINES)
 
 
 def open_body(domain: Domain) -> Mesh | Mesher:
     """A ready mesh, or a `Mesher` for a body that has yet to be meshed. Not collective."""
     if domain.file:
         return _open_file(domain.file)
+    if domain.surfaces:
+        return _open_surfaces(domain.surfaces)
+    assert domain.shape, "a DOLFINx mesh needs no opening"
     return _shape(domain)
 
 
@@ -32,9 +46,47 @@ def _shape(domain: Domain) -> Mesher:
     return shapes.round_body(domain.centre or (0.0,) * dim, radii, domain.label)
 
 
+def _checked_ending(path: Path, valid: Sequence[str]) -> str:
+    check_file(path, limits.GEOMETRY_BYTES)
+    if (ending := path.suffix.lower()) not in valid:
+        raise InputError(
+            f"{path}: the ending '{ending}' is not read here. {choices(ending, valid)}"
+        )
+    return ending
+
+
 def _open_file(path: Path) -> Mesh | Mesher:
-    if path.suffix == ".geo":
-        return cad.script(path)
-    if path.suffix == ".msh":
-        return as_mesh(*read_msh(path), str(path))
-    raise InputError(f"{path} has an unknown ending. {choices(path.suffix, ['.geo', '.msh'])}")
+    ending = _checked_ending(path, ENDINGS)
+    if ending in _GEOMETRIES:
+        return _GEOMETRIES[ending](path)
+    if ending in _OUTLINES:
+        return outline(read_outline(path), str(path))
+    contents = mesh_files.read_contents(path)
+    if _is_bent_surface(contents, str(path)) and (
+        ending in mesh_files.SURFACE_ENDINGS or is_closed(contents, str(path))
+    ):
+        return closed_surfaces({path: contents})
+    mesh = curved.straightened(as_mesh(contents.points, contents.blocks, str(path)))
+    return replace(mesh, notes=(*contents.notes, *mesh.notes))
+
+
+def _is_bent_surface(contents: Contents, source: str) -> bool:
+    if contents.dim != 2:
+        return False
+    faces = [block for block in contents.blocks if block.dim == 2 and len(block.nodes)]
+    check_numbers(contents.points, faces, source)
+    if not np.ptp(contents.points[:, 2]):
+        return False
+    return not is_level(contents.points[np.concatenate([b.vertices.ravel() for b in faces])])
+
+
+def _open_surfaces(paths: Sequence[Path]) -> Mesher:
+    stems = [path.stem for path in paths]
+    for path in paths:
+        _checked_ending(path, mesh_files.ENDINGS)
+        if stems.count(path.stem) > 1:
+            raise InputError(
+                f"{path}: two surfaces would both be the part '{path.stem}'. List each file once, "
+                "and give the files different names."
+            )
+    return closed_surfaces({path: mesh_files.read_contents(path) for path in paths})

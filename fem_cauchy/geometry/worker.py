@@ -2,8 +2,10 @@
 
 Gmsh keeps global state, prints, ends its process at a script's `Exit`, cannot be interrupted, and
 may crash on a damaged file. So one child process, started on first use, does all of its work, and
-the caller's own Gmsh session is never touched.
+the caller's own Gmsh session is never touched. The other readers of meshes run there too.
 """
+
+# ruff: noqa: S301 (pickles pass only between this process and its own child, never from a file)
 
 import atexit
 import contextlib
@@ -29,6 +31,8 @@ package.__path__ = [sys.argv[1]]
 from fem_cauchy.geometry.worker import serve
 serve()
 """
+_LAUNCHERS = ("OMPI_", "PMI_", "PMIX_", "PRTE_", "HYDRA_", "SLURM_")  # the child is no MPI rank
+TOLD_TO_EXIT = "Gmsh was told to exit"
 _LONG_TASK = 2.0  # seconds; the child is ended after a longer task, to give its memory back
 
 _lock = threading.Lock()
@@ -66,12 +70,14 @@ def start() -> subprocess.Popen[bytes]:
     if child is None or child.poll() is not None:
         stop()
         package = str(Path(__file__).parents[1])
+        paths = [str(Path(entry).absolute()) for entry in sys.path]
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith(_LAUNCHERS)}
         child = _children[os.getpid()] = subprocess.Popen(
-            [sys.executable, "-c", _PROGRAM, package, *(str(Path(p).absolute()) for p in sys.path)],
+            [sys.executable, "-P", "-c", _PROGRAM, package, *paths],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+            env={**inherited, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
         )
     return child
 
@@ -93,7 +99,7 @@ def _exchange(child: subprocess.Popen[bytes], request: bytes) -> tuple[bool, Any
     except (EOFError, BrokenPipeError, pickle.UnpicklingError):
         status = child.wait()
     if status >= 0:
-        raise GmshStopped("Gmsh was told to exit")
+        raise GmshStopped(f"Gmsh ended with the status {status}" if status else TOLD_TO_EXIT)
     if status == -signal.SIGKILL:
         raise GmshStopped("Gmsh was killed, probably for lack of memory")
     raise GmshStopped(f"Gmsh crashed ({signal.strsignal(-status)})")
