@@ -36,6 +36,15 @@ class Points:
             raise InputError(f"{points.place(index)}: a coordinate is missing. Fill it in.")
         return points
 
+    def within(self, dim: int, body: str) -> "Points":
+        """These points for a body in `dim` dimensions. A plane body ignores a constant z."""
+        x = self.coordinates
+        if x.shape[1] < dim:
+            raise InputError(f"{self.source}: {body} is three-dimensional. Add a column z.")
+        if np.ptp(x[:, dim:], axis=0).sum() > 1e-6 * np.ptp(x, axis=0).max():
+            raise InputError(f"{self.source}: z varies, but {body} is plane. Remove the column z.")
+        return Points(x[:, :dim], self.source, self.lines)
+
     def row(self, index: int) -> str:
         """Where point `index` stands in its source. Rows count from 1, without the header."""
         return f"row {index + 1}" + (f" (line {self.lines[index]})" if self.lines else "")

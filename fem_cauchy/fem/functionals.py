@@ -1,0 +1,120 @@
+"""Values and derivatives at points, as weights on the nodal values of a few cells."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import null_space
+
+from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.geometry import cells
+from fem_cauchy.geometry.cells import Spots
+from fem_cauchy.geometry.mesh import Mesh
+
+
+@dataclass(frozen=True)
+class Functionals:
+    """`count` linear functionals. Entry e adds `weights[e]` · (cell's values) to `owners[e]`."""
+
+    count: int
+    owners: Indices
+    cells: Indices
+    weights: Floats
+
+    def __len__(self) -> int:
+        return self.count
+
+    @classmethod
+    def values(cls, degree: int, spots: Spots) -> "Functionals":
+        weights = cells.shapes(degree, spots.reference)
+        return cls(len(spots), np.arange(len(spots)), spots.cells, weights)
+
+    @classmethod
+    def derivatives(cls, mesh: Mesh, degree: int, spots: Spots, along: Floats) -> "Functionals":
+        """The derivatives of each spot's own cell."""
+        direction = np.linalg.solve(cells.jacobians(mesh, spots), along[..., None])
+        weights = (cells.slopes(degree, spots.reference) @ direction)[..., 0]
+        return cls(len(spots), np.arange(len(spots)), spots.cells, weights)
+
+    @classmethod
+    def stacked(cls, parts: "list[Functionals]") -> "Functionals":
+        starts = np.cumsum([0, *map(len, parts)])
+        owners = [part.owners + start for part, start in zip(parts, starts, strict=False)]
+        cell, weights = [part.cells for part in parts], [part.weights for part in parts]
+        return cls(int(starts[-1]), *map(np.concatenate, (owners, cell, weights)))
+
+
+def recovered_derivatives(
+    mesh: Mesh, materials: Floats, degree: int, spots: Spots, along: Floats
+) -> Functionals:
+    """Derivatives of the harmonic polynomial that best fits the nodes around each spot.
+
+    A cell's own gradient is at its worst on the boundary, where its error can exceed the noise of
+    good sensors. The fit uses the cells of the same material that touch the spot's cell.
+    """
+    if len(spots) == 0:
+        return Functionals.derivatives(mesh, degree, spots, along)
+    patches = _patches(mesh, materials, spots.cells)
+    centres = cells.positions(mesh, spots)
+    to_nodes = cells.shapes(mesh.order, cells.nodes(mesh.dim, degree))
+    powers, harmonic = _harmonic_polynomials(mesh.dim, degree + (2 if degree > 1 else 1))
+    linear = np.array(
+        [np.flatnonzero((powers == unit).all(axis=1))[0] for unit in np.eye(mesh.dim)]
+    )
+    weights = np.zeros((patches.nnz, len(to_nodes)))
+    sizes = np.diff(patches.indptr)
+    for size in np.unique(sizes):
+        same = np.flatnonzero(sizes == size)
+        for owners in np.array_split(same, 1 + len(same) * size // 4000):
+            entries = patches.indptr[owners, None] + np.arange(size)
+            corners = (
+                mesh.points[mesh.cells[patches.indices[entries]]] - centres[owners, None, None]
+            )
+            x = (to_nodes @ corners).reshape(len(owners), -1, mesh.dim)
+            scale = np.sqrt((x**2).sum(axis=2).mean(axis=1))[:, None]
+            x /= scale[..., None]
+            near = 1 / (0.3 + (x**2).sum(axis=2))
+            raised = np.moveaxis(x[..., None] ** np.arange(powers.max() + 1), 2, 0)
+            monomials = np.prod([r[..., p] for r, p in zip(raised, powers.T, strict=True)], axis=0)
+            fit = np.linalg.pinv(near[..., None] * (monomials @ harmonic), rcond=1e-9)
+            found = np.einsum("nc,nck->nk", along[owners] @ harmonic[linear], fit) * near / scale
+            weights[entries] = found.reshape(*entries.shape, -1)
+    owners = np.repeat(np.arange(len(spots)), sizes)
+    # Too few cells cannot fix the polynomial: such a spot keeps its own cell's derivative.
+    few = sizes < 3 * (mesh.dim - 1)
+    weights[few[owners]] = 0
+    own = Functionals.derivatives(mesh, degree, spots[few], along[few])
+    weights[few[owners] & (patches.indices == spots.cells[owners])] = own.weights
+    return Functionals(len(spots), owners, patches.indices.astype(np.int64), weights)
+
+
+def _patches(mesh: Mesh, materials: Floats, centres: Indices) -> sparse.csr_array:
+    """Row i lists the cells of the same material that share a vertex with cell `centres[i]`."""
+
+    def incidence(chosen: Indices) -> sparse.csr_array:
+        vertices = mesh.vertices[chosen]
+        starts = np.arange(0, vertices.size + 1, mesh.dim + 1)
+        shape = (len(chosen), len(mesh.points))
+        return sparse.csr_array((np.ones(vertices.size), vertices.ravel(), starts), shape)
+
+    used = np.zeros(len(mesh.points), bool)
+    used[mesh.vertices[centres]] = True
+    nearby = np.flatnonzero(used[mesh.vertices].any(axis=1))
+    row, column = (incidence(centres) @ incidence(nearby).T).nonzero()
+    same = materials[centres[row]] == materials[nearby[column]]
+    entries = (row[same], nearby[column][same])
+    return sparse.csr_array((np.ones(same.sum()), entries), (len(centres), len(mesh.cells)))
+
+
+@cache
+def _harmonic_polynomials(dim: int, degree: int) -> tuple[Indices, Floats]:
+    """The exponents of all monomials, and the combinations of them whose Laplacian is zero."""
+    powers = [p for p in product(range(degree + 1), repeat=dim) if sum(p) <= degree]
+    laplacian = np.zeros((len(powers), len(powers)))
+    for column, power in enumerate(powers):
+        for axis in (axis for axis in range(dim) if power[axis] >= 2):
+            lower = tuple(p - 2 * (k == axis) for k, p in enumerate(power))
+            laplacian[powers.index(lower), column] += power[axis] * (power[axis] - 1)
+    return np.array(powers), null_space(laplacian)

@@ -1,0 +1,139 @@
+"""PETSc's solve of one positive definite matrix for blocks of right-hand sides."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.errors import SolverError
+from fem_cauchy.fem.stack import MPI, PETSc
+
+_BLOCK_BYTES = 2**28
+
+
+@contextmanager
+def petsc_options(
+    options: Mapping[str, Any], prefix: str = "", keep: bool = False
+) -> Iterator[None]:
+    """Set PETSc options for a while. With `keep`, those that the user has set already win."""
+    database = PETSc.Options(prefix)
+    names = {name.lstrip("-"): value for name, value in options.items()}
+    before = {name: database.getString(name, "") for name in names if database.hasName(name)}
+    changed = [name for name in names if not (keep and name in before)]
+    for name in changed:
+        database[name] = names[name]
+    try:
+        yield
+    finally:
+        for name in changed:
+            database.delValue(name)
+            if name in before:
+                database[name] = before[name]
+
+
+def check_converged(ksp: Any) -> None:
+    reason = ksp.getConvergedReason()
+    if reason <= 0:
+        names = {
+            code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()
+        }
+        raise SolverError(
+            f"PETSc's solver '{ksp.getOptionsPrefix()}' failed with {names.get(reason, reason)} "
+            f"after {ksp.getIterationNumber()} iterations. Check its PETSc options, or the mesh."
+        )
+
+
+class LinearSolver:
+    """MUMPS's Cholesky factor, or conjugate gradients with algebraic multigrid. Collective.
+
+    It takes over `matrix`. Users' PETSc options under `prefix` win over the defaults here.
+    """
+
+    def __init__(self, matrix: Any, prefix: str, dim: int, direct: bool) -> None:
+        self.matrix, self.comm = matrix, matrix.comm.tompi4py()
+        self.owned, self.size = matrix.getLocalSize()[0], matrix.getSize()[0]
+        self.block = int(np.clip(_BLOCK_BYTES * self.comm.size // (8 * self.size), 8, 32))
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        direct = direct and PETSc.Sys.hasExternalPackage("mumps")
+        self.ksp = self._set_up(prefix, self._factorised(dim) if direct else self._multigrid())
+        if self.ksp.getPC().getFailedReason() and direct:  # MUMPS wants workspace, or lacks memory
+            self.ksp.destroy()
+            self.ksp = self._set_up(prefix, self._multigrid())
+        self.description = f"{self.ksp.getType()} + {self.ksp.getPC().getType()}"
+
+    def _factorised(self, dim: int) -> dict[str, Any]:
+        options = {
+            "ksp_type": "preonly",
+            "pc_type": "cholesky",
+            "pc_factor_mat_solver_type": "mumps",
+            "mat_mumps_icntl_14": 50,  # per cent of spare workspace
+            "mat_mumps_icntl_20": 0,  # a distributed right-hand side can crash MUMPS
+            "mat_mumps_icntl_27": self.block,
+        }
+        return options | ({"mat_mumps_icntl_7": 2} if dim == 2 else {})  # AMF is slow in 3D
+
+    def _multigrid(self) -> dict[str, Any]:
+        kind = "hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg"
+        return {"ksp_type": "cg", "pc_type": kind, "ksp_rtol": 1e-13, "ksp_max_it": 2000}
+
+    def _set_up(self, prefix: str, defaults: dict[str, Any]) -> Any:
+        ksp = PETSc.KSP().create(self.comm)
+        ksp.setOptionsPrefix(prefix)
+        ksp.setOperators(self.matrix)
+        if PETSc.Options(prefix).getString("pc_type", "lu") not in ("lu", "cholesky"):
+            defaults = self._multigrid()  # never one sweep of a preconditioner in place of a solve
+        with petsc_options(defaults, prefix, keep=True):
+            try:
+                ksp.setFromOptions()
+                ksp.setUp()
+            except PETSc.Error as error:
+                raise SolverError(
+                    f"PETSc could not set up the solver '{prefix}'. Check its options.\n{error}"
+                ) from None
+        return ksp
+
+    def solve(self, rows: Indices, values: Floats) -> Floats:
+        """Solve for right-hand sides that hold `values` in this rank's `rows`, and else zero."""
+        count = values.shape[1]
+        right, fields = (np.zeros((self.owned, count), order="F") for _ in range(2))
+        right[rows] = values
+        sizes = ((self.owned, self.size), (PETSc.DECIDE, count))
+        B, X = (PETSc.Mat().createDense(sizes, array=a, comm=self.comm) for a in (right, fields))
+        if self.ksp.getType() == "preonly":
+            self.ksp.matSolve(B, X)
+            check_converged(self.ksp)
+        else:  # matSolve would report only on the last column
+            for column in range(count):
+                b, x = (self._vector(array[:, column]) for array in (right, fields))
+                self.ksp.solve(b, x)
+                check_converged(self.ksp)
+                b.destroy(), x.destroy()
+        B.destroy(), X.destroy()
+        self._check_residual(rows, values, fields)
+        return fields
+
+    def _vector(self, array: Floats) -> Any:
+        return PETSc.Vec().createWithArray(array, (self.owned, self.size), comm=self.comm)
+
+    def _check_residual(self, rows: Indices, values: Floats, fields: Floats) -> None:
+        """A direct solve reports success whatever it did, so test a mixture of its columns."""
+        mixture = 1 + np.arange(values.shape[1]) / values.shape[1]
+        right, residual = values @ mixture, np.zeros(self.owned)
+        x, product = self._vector(fields @ mixture), self._vector(residual)
+        self.matrix.mult(x, product)
+        x.destroy(), product.destroy()
+        residual[rows] -= right
+        miss, scale = self.comm.allreduce(
+            np.array([residual @ residual, np.sum(values**2)]), MPI.SUM
+        )
+        if not miss <= 1e-10 * scale:
+            raise SolverError(
+                f"PETSc's solver '{self.ksp.getOptionsPrefix()}' left a relative residual of "
+                f"{np.sqrt(miss / scale):.1e}. Tighten its PETSc options, or check the mesh."
+            )
+
+    def destroy(self) -> None:
+        self.ksp.destroy()
+        self.matrix.destroy()

@@ -1,0 +1,153 @@
+"""Sobolev norms on a boundary, and the modes that diagonalise them.
+
+With ⨍ the mean over the boundary, ∇ the derivative along it and ℓ the radius of the circle or
+sphere of the same measure,
+
+    ‖g‖² = ⨍ g² + ℓ² ⨍ |∇g|² + ℓ⁴ ⨍ |∇²g|².
+
+The last term is taken edge by edge: the trace of a smooth field has a kink at every corner of the
+body, and that kink costs nothing. It sums the squared jumps of the slope between the small tiles
+that join neighbouring nodes, so one formula serves every degree, curves and surfaces.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, eigsh, splu
+
+from fem_cauchy.arrays import Floats, Indices, Mask
+from fem_cauchy.geometry import cells
+from fem_cauchy.geometry.skin import CORNER, components, hinges
+from fem_cauchy.fem.trace import Trace
+
+
+def radius(measure: float, dim: int) -> float:
+    """The radius of the circle or sphere with this length or area."""
+    return float(measure / (2 * np.pi) if dim == 2 else np.sqrt(measure / (4 * np.pi)))
+
+
+@dataclass(frozen=True)
+class BoundaryNorms:
+    """∫ g² = gᵀ diag(mass) g, ∫ |∇g|² = ‖slope g‖² and ∫ |∇²g|² = ‖bend g‖², on the trace's nodes."""
+
+    mass: Floats
+    slope: Any
+    bend: Any
+    pieces: Indices  # each node's connected piece; −1 off the chosen facets
+    dim: int
+
+    @classmethod
+    def of(cls, trace: Trace, facets: Mask, materials: Floats | None = None) -> "BoundaryNorms":
+        """The norms over some facets. A change of `materials` (by facet) counts as a corner."""
+        dim, tiles = trace.dim, trace.tiles[facets].reshape(-1, trace.dim)
+        corners = trace.points[tiles]
+        areas = cells.simplex_measures(corners)
+        mass = np.bincount(tiles.ravel(), np.repeat(areas / dim, dim), len(trace))
+        edges = corners[:, 1:] - corners[:, :1]
+        duals = np.linalg.solve(edges @ edges.transpose(0, 2, 1), edges)
+        gradients = np.concatenate([-duals.sum(axis=1, keepdims=True), duals], axis=1)
+        weighted = (gradients * np.sqrt(areas)[:, None, None]).transpose(0, 2, 1)
+        slope = _rows(weighted.reshape(-1, dim), np.repeat(tiles, dim, axis=0), len(trace))
+        material = np.ones(len(facets)) if materials is None else materials
+        material = np.repeat(material[facets], trace.tiles.shape[1])
+        bend = _bend(tiles, areas, gradients, material, len(trace))
+        pieces = np.full(len(trace), -1)
+        joined = components(len(trace), np.vstack([tiles[:, :2], tiles[:, -2:]]))
+        pieces[mass > 0] = np.unique(joined[mass > 0], return_inverse=True)[1]
+        return cls(mass, slope, bend, pieces, dim)
+
+    @property
+    def length(self) -> float:
+        """ℓ."""
+        return radius(self.mass.sum(), self.dim)
+
+    def factor(self, length: float) -> Any:
+        """L with ‖L g‖² = ∫ g² + length² ∫ |∇g|² + length⁴ ∫ |∇²g|²."""
+        terms = [sparse.diags_array(np.sqrt(self.mass)), length * self.slope, length**2 * self.bend]
+        return sparse.vstack(terms, format="csc")
+
+    def size(self, values: Floats) -> Floats:
+        """‖g − ⨍ g‖ for each column g of `values`: the M of the error bound."""
+        centred = values - self.mass @ values / self.mass.sum()
+        return np.linalg.norm(self.factor(self.length) @ centred, axis=0) / np.sqrt(self.mass.sum())
+
+
+def _rows(values: Floats, columns: Indices, width: int) -> Any:
+    rows = np.repeat(np.arange(len(values)), values.shape[1])
+    return sparse.csr_array((values.ravel(), (rows, columns.ravel())), shape=(len(values), width))
+
+
+def _bend(tiles: Indices, areas: Floats, gradients: Floats, material: Floats, width: int) -> Any:
+    dim = tiles.shape[1]
+    pairs, opposite = hinges(tiles)
+    inward = gradients[pairs, opposite]  # in each tile's plane, away from the shared side
+    steepness = np.linalg.norm(inward, axis=2)
+    inward /= steepness[..., None]
+    turn = np.arccos(np.clip(-(inward[:, 0] * inward[:, 1]).sum(axis=1), -1, 1))
+    side = (dim - 1) * areas[pairs[:, 0]] * steepness[:, 0]
+    # A jump J stands for the second derivative J / spread across a strip of width `spread`.
+    spread = areas[pairs].sum(axis=1) / side / (2 if dim == 2 else 1)
+    length = radius(areas.sum(), dim)
+    # A gentle turn θ kinks a smooth field by θ |∇g|, which may cost no more than its slope does.
+    # The floor keeps the matrix well conditioned on a graded mesh.
+    spread = np.maximum(spread, 2e-4 * length) + turn**2 * length
+    kept = (turn < CORNER) & (material[pairs[:, 0]] == material[pairs[:, 1]])
+    jumps = np.einsum("hskd,hsd->hsk", gradients[pairs], inward).reshape(len(pairs), 2 * dim)
+    jumps *= np.sqrt(side / spread)[:, None]
+    return _rows(jumps[kept], tiles[pairs].reshape(len(pairs), 2 * dim)[kept], width)
+
+
+@dataclass(frozen=True)
+class Modes:
+    """Functions on a boundary, each on one connected piece, orthonormal under ⨍."""
+
+    values: Floats  # nodes × modes
+    sizes: Floats  # ‖·‖ of each
+    waves: Floats  # about how many waves each makes around its own piece
+    pieces: Indices
+
+
+def share_out(measures: Floats, count: int, least: int) -> Indices:
+    """`count` functions among pieces, by measure, with about `least` on even the smallest."""
+    least = max(1, min(least, count // (2 * len(measures))))
+    spare = max(count - least * len(measures), 0)
+    edges = np.rint(np.r_[0, np.cumsum(measures)] / measures.sum() * spare + 1e-6)
+    return least + np.diff(edges).astype(int)
+
+
+def smoothest_modes(norms: BoundaryNorms, count: int) -> Modes:
+    """The `count` functions of least ‖·‖, in order on each piece. Each piece's first is constant."""
+    on, total = norms.pieces >= 0, norms.mass.sum()
+    measures = np.bincount(norms.pieces[on], norms.mass[on])
+    factor = norms.factor(norms.length)
+    found = []
+    for piece, wanted in enumerate(share_out(measures, count, 9)):
+        nodes = np.flatnonzero(norms.pieces == piece)
+        scaled = factor[:, nodes] @ sparse.diags_array(norms.mass[nodes] ** -0.5)
+        vectors = _lowest((scaled.T @ scaled).tocsc(), np.sqrt(norms.mass[nodes]), wanted)
+        values = np.zeros((len(norms.mass), vectors.shape[1]))
+        values[nodes] = vectors * np.sqrt(total / norms.mass[nodes, None])
+        slopes = np.linalg.norm(norms.slope @ values, axis=0) / np.sqrt(total)
+        sizes = np.linalg.norm(scaled @ vectors, axis=0)
+        waves = slopes * radius(measures[piece], norms.dim)
+        found.append((values, sizes, waves, np.full(len(sizes), piece)))
+    return Modes(*(np.concatenate(arrays, axis=-1) for arrays in zip(*found, strict=True)))
+
+
+def _lowest(matrix: Any, first: Floats, count: int) -> Floats:
+    """Orthonormal eigenvectors of the lowest eigenvalues. The very lowest is known: `first`."""
+    size = matrix.shape[0]
+    count = min(count, size)
+    solve = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+    if size <= 4 * count:
+        inverse = solve(np.eye(size))
+        vectors = scipy.linalg.eigh(inverse, subset_by_index=(size - count, size - 1))[1][:, ::-1]
+    else:
+        start = np.random.default_rng(0).standard_normal(size)
+        inverse = LinearOperator(matrix.shape, solve, dtype=float)
+        vectors = eigsh(inverse, count, v0=start, tol=1e-7)[1][:, ::-1]
+    first = first / np.linalg.norm(first)
+    return np.column_stack([first, vectors[:, 1:] - np.outer(first, first @ vectors[:, 1:])])

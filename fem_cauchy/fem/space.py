@@ -1,0 +1,94 @@
+"""A distributed DOLFINx function space, tied to the rank-independent cells and trace nodes."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.fem import stack
+from fem_cauchy.fem.functionals import Functionals
+from fem_cauchy.fem.stack import dolfinx
+from fem_cauchy.fem.trace import Trace
+from fem_cauchy.geometry.mesh import Mesh
+from fem_cauchy.parallel import Comm
+
+
+class Space:
+    """Continuous Lagrange elements on a mesh that rank 0 of `comm` holds. Collective throughout.
+
+    A field is an array whose rows are this rank's own unknowns.
+    """
+
+    def __init__(self, comm: Comm, mesh: Mesh | None, trace: Trace) -> None:
+        self.comm, self.trace = comm, trace
+        self.order, width = comm.bcast(mesh and (mesh.order, mesh.cells.shape[1]))
+        if mesh is None or comm.rank > 0:
+            mesh = Mesh(np.empty((0, trace.dim)), np.empty((0, width), np.int64))
+        self.mesh = stack.create_mesh(comm, mesh.points, mesh.cells, self.order)
+        self.V = dolfinx.fem.functionspace(self.mesh, stack.lagrange(trace.dim, trace.degree))
+        self.index_map = self.V.dofmap.index_map
+        self.owned = int(self.index_map.size_local)
+        count = self.mesh.topology.index_map(trace.dim).size_local
+        self.original_cells = np.asarray(self.mesh.topology.original_cell_index[:count])
+
+    @cached_property
+    def _cell_order(self) -> Indices:
+        return np.argsort(self.original_cells)
+
+    def _find(self, wanted: Indices) -> tuple[Indices, Indices]:
+        """Which of the wanted cells this rank holds, and their local numbers. Not collective."""
+        if len(self.original_cells) == 0:
+            return wanted[:0], wanted[:0]
+        at = np.searchsorted(self.original_cells, wanted, sorter=self._cell_order)
+        local = self._cell_order[np.minimum(at, len(self._cell_order) - 1)]
+        held = np.flatnonzero(self.original_cells[local] == wanted)
+        return held, local[held]
+
+    @cached_property
+    def boundary(self) -> tuple[Indices, Indices]:
+        """This rank's own unknowns on the boundary, and their trace nodes."""
+        held, local = self._find(self.trace.cell)
+        dofs = self.V.dofmap.list[local[:, None], self.trace.local[held]]
+        number, count = (dolfinx.la.vector(self.index_map) for _ in range(2))
+        number.array[dofs], count.array[dofs] = self.trace.nodes[held], 1
+        for vector in (number, count):  # an owner need not hold any of its unknown's facets
+            vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        rows = np.flatnonzero(count.array[: self.owned])
+        return rows, np.rint(number.array[rows] / count.array[rows]).astype(int)
+
+    def sampler(self, functionals: Functionals) -> Callable[[Floats], Floats]:
+        """A local map from fields to shares of the functionals' values, which sum over the ranks."""
+        held, local = self._find(functionals.cells)
+        dofs = self.V.dofmap.list[local]
+        found = self.comm.allgather((held, self.index_map.local_to_global(dofs.ravel())))
+        rows = np.concatenate([held for held, _ in found])
+        columns = np.concatenate([dofs for _, dofs in found]) - self.index_map.local_range[0]
+        own = (columns >= 0) & (columns < self.owned)
+        used, columns = np.unique(columns[own], return_inverse=True)
+        entries = (np.repeat(functionals.owners[rows], dofs.shape[1])[own], columns)
+        weights = functionals.weights[rows].ravel()[own]
+        matrix = sparse.csr_array((weights, entries), shape=(len(functionals), len(used)))
+        return lambda fields: matrix @ fields[used]
+
+    def by_cell(self, values: Floats | None) -> Any:
+        """A piecewise constant Function from values that rank 0 holds for all cells."""
+        wanted = self.comm.gather(self.original_cells)
+        own = self.comm.scatter(wanted and values is not None and [values[w] for w in wanted])
+        space = dolfinx.fem.functionspace(self.mesh, ("DG", 0))
+        function = dolfinx.fem.Function(space)
+        function.x.array[space.dofmap.list[: len(own), 0]] = own
+        return function
+
+    def function(self, name: str, field: Floats) -> Any:
+        function = dolfinx.fem.Function(self.V, name=name)
+        function.x.array[: self.owned] = field
+        function.x.scatter_forward()
+        return function
+
+    @cached_property
+    def points(self) -> Floats:
+        """The positions of this rank's own unknowns."""
+        return self.V.tabulate_dof_coordinates()[: self.owned, : self.trace.dim]

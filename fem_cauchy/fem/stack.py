@@ -1,0 +1,67 @@
+"""The one place that imports DOLFINx, PETSc and SLEPc, and that knows how their versions differ."""
+
+# ruff: noqa: I001
+import tempfile
+import warnings
+from typing import Any
+
+from mpi4py import MPI  # first, so that the bindings below all use its MPI
+
+import basix.ufl
+import dolfinx
+import dolfinx.fem.petsc
+import dolfinx.plot
+import numpy as np
+import ufl
+from petsc4py import PETSc
+from slepc4py import SLEPc
+
+from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.errors import SolverError
+
+__all__ = ["MPI", "PETSc", "SLEPc", "dolfinx", "ufl"]
+
+VERSION = tuple(int(part) for part in dolfinx.__version__.split(".")[:2])
+TESTED = ((0, 9), (0, 11))
+
+
+def check() -> None:
+    """Refuse a stack that cannot work, and warn of one that was not tested."""
+    if np.dtype(PETSc.ScalarType) != np.float64:
+        raise SolverError(
+            f"PETSc uses {np.dtype(PETSc.ScalarType)} numbers, and fem-cauchy needs real double "
+            "precision. Install the real build of PETSc and DOLFINx, and unset PETSC_DIR."
+        )
+    advice = "fem-cauchy is tested with DOLFINx 0.9 and 0.11."
+    if min(TESTED) > VERSION:
+        raise SolverError(f"DOLFINx {dolfinx.__version__} is too old. {advice}")
+    if VERSION not in TESTED:
+        warnings.warn(f"DOLFINx {dolfinx.__version__} is untested. {advice}", stacklevel=2)
+
+
+def lagrange(dim: int, degree: int, shape: tuple[int, ...] | None = None) -> Any:
+    cell = "triangle" if dim == 2 else "tetrahedron"
+    variant = basix.LagrangeVariant.equispaced
+    return basix.ufl.element("Lagrange", cell, degree, lagrange_variant=variant, shape=shape)
+
+
+def create_mesh(comm: MPI.Intracomm, points: Floats, cells: Indices, order: int) -> Any:
+    """Distribute cells that rank 0 holds; the other ranks pass empty arrays. Collective."""
+    dim = points.shape[1]
+    domain = ufl.Mesh(lagrange(dim, order, (dim,)))
+    cells, points = np.ascontiguousarray(cells, np.int64), np.ascontiguousarray(points)
+    return dolfinx.mesh.create_mesh(comm, cells, x=points, e=domain)
+
+
+def geometry_nodes(mesh: Any) -> Indices:
+    """The geometry's nodes of each local cell."""
+    return mesh.geometry.dofmaps[0] if VERSION >= (0, 11) else mesh.geometry.dofmap
+
+
+def compile_form(form: Any) -> Any:
+    """Compile a form, even where the cache is read-only or a killed run has left its lock there."""
+    try:
+        return dolfinx.fem.form(form)
+    except (TimeoutError, PermissionError):
+        with tempfile.TemporaryDirectory() as folder:
+            return dolfinx.fem.form(form, jit_options={"cache_dir": folder})

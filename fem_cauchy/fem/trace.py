@@ -1,0 +1,72 @@
+"""The finite element nodes on a boundary, numbered in the same way on any number of ranks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats, Indices, Mask
+from fem_cauchy.geometry import cells
+from fem_cauchy.geometry.cells import Spots
+from fem_cauchy.geometry.skin import Skin
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A function on the boundary is an array of its values at these nodes. Every rank has them."""
+
+    points: Floats  # nodes × dim
+    cell: Indices  # each facet's cell,
+    local: Indices  # the numbers that the facet's nodes have in that cell,
+    nodes: Indices  # and the numbers that they have here
+
+    @classmethod
+    def of(cls, skin: Skin, degree: int) -> "Trace":
+        dim = skin.mesh.dim
+        in_cell, in_facet = _lattice(dim, degree), _lattice(dim - 1, degree)
+        by_side = [
+            [np.flatnonzero((in_cell[:, side] == node).all(axis=1))[0] for node in in_facet]
+            for side in cells.sides(dim + 1)
+        ]
+        local = np.array(by_side)[skin.side]
+        # A node is named by `degree` vertices, with repeats: it lies at their mean.
+        names = np.array([np.repeat(np.arange(dim), node) for node in in_facet])
+        keys = cells.row_keys(skin.vertices[:, names].reshape(-1, degree))
+        _, first, nodes = np.unique(keys, return_index=True, return_inverse=True)
+        reference = cells.nodes(dim, degree)[local.ravel()[first]]
+        spots = Spots(skin.cell[first // len(in_facet)], reference)
+        return cls(cells.positions(skin.mesh, spots), skin.cell, local, nodes.reshape(local.shape))
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def dim(self) -> int:
+        return int(self.points.shape[1])
+
+    @property
+    def degree(self) -> int:
+        count = self.nodes.shape[1]
+        return count - 1 if self.dim == 2 else {3: 1, 6: 2, 10: 3}[count]
+
+    def touching(self, facets: Mask) -> Mask:
+        """The nodes of these facets."""
+        return np.bincount(self.nodes[facets].ravel(), minlength=len(self)) > 0
+
+    @cached_property
+    def tiles(self) -> Indices:
+        """Each facet cut into segments or triangles between its nodes: facets × tiles × dim."""
+        lattice = _lattice(self.dim - 1, self.degree)
+        number = {tuple(node): index for index, node in enumerate(lattice)}
+        steps = np.eye(self.dim, dtype=int)
+        tiles = {
+            tuple(sorted(number.get(tuple(node + sign * (step - steps[0])), -1) for step in steps))
+            for node in lattice
+            for sign in (1, -1)
+        }
+        return self.nodes[:, sorted(tile for tile in tiles if tile[0] >= 0)]
+
+
+def _lattice(dim: int, degree: int) -> Indices:
+    """The barycentric coordinates of the element's nodes, times the degree."""
+    return np.rint(degree * cells.barycentric(cells.nodes(dim, degree))).astype(int)

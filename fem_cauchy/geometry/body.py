@@ -1,0 +1,134 @@
+"""The meshed body, with Γ and the insulated parts marked."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats, Mask
+from fem_cauchy.errors import InputError
+from fem_cauchy.geometry import selection, sizing
+from fem_cauchy.geometry.generate import Sizing
+from fem_cauchy.geometry.mesh import Mesh
+from fem_cauchy.geometry.refine import refine
+from fem_cauchy.geometry.skin import Skin, components
+from fem_cauchy.geometry.source import Mesher, open_body
+from fem_cauchy.problem.boundary import Where
+from fem_cauchy.problem.case import Case
+
+# τ jumps where Γ ends, so cells shrink there: to this share of the mesh size, with this growth.
+_GRADING = {2: (0.03, 0.13), 3: (0.5, 0.5)}
+_PER_TURN = {2: 40, 3: 16}
+
+
+@dataclass(frozen=True)
+class Body:
+    """Ω. `measured` and `insulated` mark facets of `skin`; `conductivity` is by cell."""
+
+    skin: Skin
+    measured: Mask
+    insulated: Mask
+    conductivity: Floats
+    mesh_size: float
+    unrefined: Skin  # the boundary before any uniform refinement
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.skin.mesh
+
+    @cached_property
+    def hidden(self) -> Mask:
+        return ~self.measured & ~self.insulated
+
+
+def build_body(case: Case, ranks: int = 1, given: Mesh | None = None) -> Body:
+    """Read or mesh the case's domain. `given` is a mesh that the caller already holds."""
+    source = given or open_body(case.domain)
+    if isinstance(source, Mesh):
+        unrefined = Skin.of(source)
+        skin = _refined(case, unrefined, ranks)
+        size = sizing.mean_size(skin)
+    else:
+        skin, size = _generated(case, source, ranks)
+        unrefined = skin
+    _check_connected(case, unrefined)
+    place = f"{case.source}: [domain] conductivity"
+    conductivity = selection.conductivities(skin.mesh, case.domain, place)
+    return Body(skin, *_marks(case, skin), conductivity, size, unrefined)
+
+
+def _marks(case: Case, skin: Skin) -> tuple[Mask, Mask]:
+    sensors = None
+    if case.readings:
+        sensors = case.readings.points.within(skin.mesh.dim, case.domain.label).coordinates
+    place, label = f"{case.source}: [boundary]", case.domain.label
+    return (
+        selection.select(skin, case.boundary.measured, sensors, f"{place} measured", label),
+        selection.select(skin, case.boundary.insulated, sensors, f"{place} insulated", label),
+    )
+
+
+def _refined(case: Case, skin: Skin, ranks: int) -> Skin:
+    """A given mesh, refined only where it is much coarser than asked for, or than the default."""
+    size = case.domain.mesh_size
+    if size:
+        sizing.check_fits(skin, size, case.domain.degree, ranks, f"{case.source}: [domain]")
+    coarsest = 1.3 * size if size else 1.45 * sizing.default_size(skin)
+    while sizing.mean_size(skin) > coarsest:
+        skin = Skin.of(refine(skin.mesh))
+    return skin
+
+
+def _generated(case: Case, mesher: Mesher, ranks: int) -> tuple[Skin, float]:
+    """Mesh coarsely to measure the body and to find where Γ ends, then finely."""
+    domain = case.domain
+    plan = Sizing(
+        size=None, order=2, own_sizes=False, per_turn=16, graded=None, graded_size=0, growth=0
+    )
+    skin = Skin.of(mesher(plan))
+    dim, size = skin.mesh.dim, domain.mesh_size or sizing.default_size(skin)
+    sizing.check_fits(skin, size, domain.degree, ranks, f"{case.source}: [domain]")
+    share, growth = _GRADING[dim]
+    plan = replace(
+        plan,
+        size=size,
+        order=min(domain.degree, 2),
+        own_sizes=domain.mesh_size is None,
+        per_turn=_PER_TURN[dim],
+        graded_size=share * size,
+        growth=growth,
+    )
+    selectors = (*case.boundary.measured, *case.boundary.insulated)
+    if any(isinstance(selector, Where) or selector == "sensors" for selector in selectors):
+        skin = Skin.of(mesher(replace(plan, size=max(size, sizing.default_size(skin)))))
+        if dim == 2:  # such an end of Γ is found only to within a facet
+            rough = replace(plan, graded=_singular_points(case, skin), graded_size=size / 8)
+            skin = Skin.of(mesher(replace(rough, size=max(size, sizing.default_size(skin)))))
+    if dim == 2:
+        plan = replace(plan, graded=_singular_points(case, skin))
+    return Skin.of(mesher(plan)), size
+
+
+def _singular_points(case: Case, skin: Skin) -> Floats | None:
+    """Where the boundary condition of τ or u changes, and a plane body's re-entrant corners."""
+    measured, insulated = _marks(case, skin)
+    first, second = skin.neighbours.T
+    towards = ((skin.centres[second] - skin.centres[first]) * skin.normals[first]).sum(axis=1)
+    pairs = skin.neighbours[(skin.turns > np.radians(60)) & (towards > 0)]
+    corners = [np.intersect1d(*skin.vertices[pair])[0] for pair in pairs if len(pairs) <= 12]
+    rims = [skin.rim(measured, ~measured), skin.rim(insulated, ~insulated)]
+    points = np.unique(np.vstack([*rims, skin.mesh.points[np.array(corners, int)]]), axis=0)
+    return points if len(points) else None
+
+
+def _check_connected(case: Case, skin: Skin) -> None:
+    if skin.pieces.max() == 0:
+        return
+    vertices = skin.mesh.vertices
+    pairs = np.concatenate([vertices[:, [0, k]] for k in range(1, vertices.shape[1])])
+    count = len(np.unique(components(len(skin.mesh.points), pairs)[vertices[:, 0]]))
+    if count > 1:
+        raise InputError(
+            f"{case.domain.label}: the body falls into {count} pieces that share no nodes. Solve "
+            "each on its own, or join them (in Gmsh, with BooleanFragments or Coherence)."
+        )

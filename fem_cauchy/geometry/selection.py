@@ -1,0 +1,145 @@
+"""From the user's names, numbers and positions to facets of ∂Ω, and from regions to cells."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fem_cauchy.arrays import Floats, Mask
+from fem_cauchy.errors import InputError, choices
+from fem_cauchy.geometry import cells
+from fem_cauchy.geometry.locate import near_pairs, project
+from fem_cauchy.geometry.mesh import Group, Mesh
+from fem_cauchy.geometry.skin import CORNER, Skin, components
+from fem_cauchy.problem.boundary import Selector, Where
+from fem_cauchy.problem.domain import Domain
+
+NEAR = 0.02  # of the body's size: a sensor farther from the boundary is not on it
+
+
+def parts(skin: Skin) -> list[Group]:
+    """The file's boundary parts, then those that every body has, with facet indices as members.
+
+    Every body has "all", "outer" and its holes. Where the file names nothing, the boundary is
+    also cut at its corners into "side1", "side2", ….
+    """
+    found = []
+    for group in skin.mesh.parts:
+        facets = cells.find_rows(group.members, skin.vertices)
+        found.append(Group(group.name, group.number, facets[facets >= 0]))
+    masks = {"all": skin.pieces >= 0, "outer": skin.pieces == 0}
+    masks |= {f"hole{k}": skin.pieces == k for k in range(1, skin.pieces.max() + 1)}
+    if skin.pieces.max() > 0:
+        masks["holes"] = skin.pieces > 0
+    if not found:
+        masks |= _sides(skin)
+    taken = {group.name for group in found}
+    return found + [Group(n, None, np.flatnonzero(m)) for n, m in masks.items() if n not in taken]
+
+
+def _sides(skin: Skin) -> dict[str, Mask]:
+    side = components(len(skin), skin.neighbours[skin.turns < CORNER])
+    if not skin.pieces.max() < side.max() < 100:
+        return {}
+    moments = [np.bincount(side, skin.measures * x) for x in (skin.centres - skin.centroid).T]
+    centres = np.array(moments) / np.bincount(side, skin.measures) / skin.size
+    return {f"side{n + 1}": side == k for n, k in enumerate(np.lexsort(np.round(centres, 6)))}
+
+
+def _named(groups: Sequence[Group], name: str | int, what: str) -> list[Group]:
+    found = [group for group in groups if group.name == name]
+    found = found or [g for g in groups if g.number is not None and str(g.number) == str(name)]
+    if not found:
+        valid = choices(str(name), [group.label for group in groups])
+        raise InputError(f"{what} '{name}'. {valid}")
+    return found
+
+
+def select(
+    skin: Skin, selectors: Sequence[Selector], sensors: Floats | None, place: str, label: str
+) -> Mask:
+    """The facets that any of the selectors picks. `place` and `label` are for messages."""
+    groups = parts(skin)
+    chosen = np.zeros(len(skin), bool)
+    for selector in selectors:
+        if isinstance(selector, Where):
+            facets = np.flatnonzero(_by_position(skin, selector))
+        elif selector == "sensors" and all(group.name != "sensors" for group in groups):
+            if sensors is None:
+                raise InputError(f"{place}: 'sensors' needs their positions. Add a [data] file.")
+            facets = np.flatnonzero(_by_sensors(skin, sensors))
+        else:
+            found = _named(groups, selector, f"{place}: {label} has no boundary part")
+            facets = np.concatenate([group.members for group in found])
+        if len(facets) == 0:
+            raise InputError(
+                f"{place}: '{selector}' selects nothing on the boundary of {label}, which spans "
+                f"{extent(skin.centres)}. 'fem-cauchy inspect' shows its parts."
+            )
+        chosen[facets] = True
+    return chosen
+
+
+def extent(points: Floats) -> str:
+    spans = zip("xyz", points.min(axis=0), points.max(axis=0), strict=False)
+    return ", ".join(f"{axis} = {low:.4g} to {high:.4g}" for axis, low, high in spans)
+
+
+def _by_position(skin: Skin, where: Where) -> Mask:
+    """Facets whose centre is in the ranges. A single value must hold at all their vertices."""
+    slack = 1e-4 * skin.size
+    spans = {key: getattr(where, key) for key in "xyzr" if getattr(where, key)}
+    levels = {key: span for key, span in spans.items() if span[0] == span[1]}
+    ranges = where.model_copy(update=dict.fromkeys(levels))
+    chosen = ranges.contains(skin.centres, 1e-9 * skin.size)
+    if levels:  # refined straight facets fall short of a circle by up to an eighth of their length
+        level = Where(centre=where.centre, **levels)
+        for corner in skin.corners.transpose(1, 0, 2):
+            chosen &= level.contains(corner, 0.03 * where.r[0] if where.r else slack)
+    return chosen
+
+
+def sensor_spacing(sensors: Floats) -> float:
+    """A generous typical distance between neighbouring sensors on a boundary."""
+    sensors = np.unique(sensors, axis=0)
+    rank = min(2 * (sensors.shape[1] - 1), len(sensors) - 1)
+    return float(np.quantile(KDTree(sensors).query(sensors, k=[rank + 1])[0], 0.75))
+
+
+def _by_sensors(skin: Skin, sensors: Floats) -> Mask:
+    """The facets that hold a sensor or lie between two neighbouring ones."""
+    chosen = np.zeros(len(skin), bool)
+    feet = project(skin, np.unique(sensors, axis=0))
+    on = feet.distances <= NEAR * skin.size + 0.2 * skin.radii[feet.facets]
+    x, facets, normals = feet.positions[on], feet.facets[on], feet.normals[on]
+    if len(x) > 1:
+        gaps, others = KDTree(x).query(x, k=min(8 * (skin.mesh.dim - 1), len(x)))
+        first, rank = np.nonzero((gaps > 0) & (gaps <= 3 * sensor_spacing(x)))
+        second = others[first, rank]
+        middles, halves = (x[first] + x[second]) / 2, gaps[first, rank] / 2
+        facet, pair = near_pairs(middles, halves, skin.centres)
+        ends = (first[pair], second[pair])
+        facing = np.max([(skin.normals[facet] * normals[end]).sum(axis=1) for end in ends], axis=0)
+        joined = np.all([skin.pieces[facet] == skin.pieces[facets[end]] for end in ends], axis=0)
+        chosen[facet[(facing > 0.5) & joined]] = True
+    if chosen.any():
+        facets = facets[project(skin, x, chosen).distances > 1e-5 * skin.size]
+    chosen[facets] = True
+    return chosen
+
+
+def conductivities(mesh: Mesh, domain: Domain, place: str) -> Floats:
+    """The conductivity of each cell; 1 where the domain gives none."""
+    if not isinstance(domain.conductivity, dict):
+        return np.full(len(mesh.cells), domain.conductivity or 1.0)
+    values = np.full(len(mesh.cells), np.nan)
+    for name, value in domain.conductivity.items():
+        for group in _named(mesh.regions, name, f"{place}: {domain.label} has no region"):
+            if np.any(np.abs(values[group.members] - value) > 0):
+                raise InputError(f"{place}: '{name}' overlaps a region of another value. Drop one.")
+            values[group.members] = value
+    if np.isnan(values).any():
+        left = [group.label for group in mesh.regions if np.isnan(values[group.members]).any()]
+        lacking = f"'{', '.join(left)}'" if left else "the cells outside every region"
+        raise InputError(f"{place}: there is no value for {lacking}. Give every region one.")
+    return values

@@ -1,0 +1,208 @@
+"""Place the sensors and the probes in the mesh, or say why they cannot be placed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fem_cauchy.arrays import Floats, Indices, Mask
+from fem_cauchy.errors import InputError
+from fem_cauchy.geometry import cells, selection
+from fem_cauchy.geometry.body import Body
+from fem_cauchy.geometry.cells import Spots
+from fem_cauchy.geometry.locate import Feet, locate, project
+from fem_cauchy.geometry.skin import Skin
+from fem_cauchy.problem.readings import Points
+
+_SHARP = np.radians(55)  # beyond this turn, ∂u/∂ν at a vertex has no one meaning
+_UNITS = {1000: "mm and m", 100: "cm and m", 10: "mm and cm", 25.4: "mm and inches"}
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """Where each sensor reads the field."""
+
+    spots: Spots
+    positions: Floats
+    normals: Floats
+    facets: Indices  # −1 for a sensor inside Ω
+    moved: Floats  # how far each was projected
+    has_normal: Mask  # on the boundary, not on a corner, and not on an insulated part
+
+
+def _tolerance(body: Body, points: Floats) -> Floats:
+    """How far off the boundary a point may be: more where straight facets stand for a curve."""
+    skin = body.unrefined
+    nearest = KDTree(skin.centres).query(points)[1]
+    turn = np.zeros(len(skin))
+    gentle = np.where(skin.turns < _SHARP, skin.turns, 0)
+    np.maximum.at(turn, skin.neighbours.ravel(), np.repeat(gentle, 2))
+    return 0.5 * (skin.radii * turn)[nearest]
+
+
+def place_sensors(
+    body: Body, points: Points, needs_normal: Mask, normals: Floats | None
+) -> Sensors:
+    """Project the sensors on Γ. Those that read only u may instead lie inside Ω."""
+    skin, x = body.skin, points.coordinates
+    tolerance = selection.NEAR * skin.size + _tolerance(body, x)
+    _check_box(skin, points, tolerance.max(), "sensor")
+    on_gamma, anywhere = project(skin, x, body.measured), project(skin, x)
+    # A sensor may overshoot an end of Γ by a facet, but it may not belong to another wall.
+    same_wall = (on_gamma.normals * anywhere.normals).sum(axis=1) > 0.9
+    overshoot = np.where(same_wall, 2 * skin.radii[on_gamma.facets], 1e-3 * skin.size)
+    on = (on_gamma.distances <= tolerance + same_wall * overshoot) & (
+        on_gamma.distances <= 2 * anywhere.distances + overshoot
+    )
+    beyond = on & same_wall & (on_gamma.distances > anywhere.distances + 1e-9 * skin.size)
+    feet = project(skin, x, body.measured | np.isin(np.arange(len(skin)), anywhere.facets[beyond]))
+
+    spots, positions, normal = _on_true_boundary(body, x, feet, on)
+    inner = ~needs_normal & (anywhere.distances > 1e-4 * skin.size)
+    if inner.any():
+        found, inside = locate(body.mesh, x)
+        inner &= inside
+        spots.cells[inner], spots.reference[inner] = found.cells[inner], found.reference[inner]
+        positions[inner] = x[inner]
+    wall = ~needs_normal & ~on & ~inner & body.insulated[anywhere.facets]
+    wall &= anywhere.distances <= tolerance
+    spots.cells[wall] = anywhere.spots.cells[wall]
+    spots.reference[wall], positions[wall] = (
+        anywhere.spots.reference[wall],
+        anywhere.positions[wall],
+    )
+    far = np.flatnonzero(~(on | inner | wall))
+    if len(far):
+        raise InputError(_far_from_gamma(body, points, far, on_gamma, anywhere))
+
+    on &= ~inner
+    definite = feet.turns < _SHARP
+    if normals is not None:
+        given = ~np.isnan(normals).any(axis=1)
+        _check_normals(points, np.flatnonzero(given & on), normals[:, : x.shape[1]], normal)
+        normal[given], definite[given] = normals[given, : x.shape[1]], True
+    moved = np.linalg.norm(positions - x, axis=1)
+    has_normal = on & definite & ~body.insulated[feet.facets]
+    return Sensors(spots, positions, normal, np.where(on, feet.facets, -1), moved, has_normal)
+
+
+def _on_true_boundary(body: Body, x: Floats, feet: Feet, on: Mask) -> tuple[Spots, Floats, Floats]:
+    """The feet, or their places on the smooth curve through the mesh's vertices.
+
+    Straight facets often stand for a curved wall. Where the sensors follow the curve rather than
+    the facets, they keep their place and normal on it, and read the nearest cell's polynomial.
+    """
+    skin = body.unrefined
+    off = on & (feet.distances > 1e-5 * skin.size)
+    if skin.mesh.order == 1 and off.any():
+        coarse = project(skin, x)
+        corners = skin.corners[coarse.facets]
+        at_corners = project(skin, corners.reshape(-1, x.shape[1]))
+        normals = at_corners.normals.reshape(corners.shape)
+        sharp = at_corners.turns.reshape(corners.shape[:2]) > _SHARP
+        normals = np.where(sharp[..., None], skin.normals[coarse.facets][:, None], normals)
+        rise = ((corners - coarse.positions[:, None]) * normals).sum(axis=2)
+        curved = coarse.positions + np.einsum("nk,nkd->nd", coarse.weights * rise, normals) / 2
+        normal = np.einsum("nk,nkd->nd", coarse.weights, normals)
+        normal /= np.linalg.norm(normal, axis=1, keepdims=True)
+        height = ((x - curved) * normal).sum(axis=1)
+        if np.abs(height[off]).sum() < 0.6 * feet.distances[off].sum():
+            curved = x - height[:, None] * normal
+            return cells.pull_back(body.mesh, feet.spots.cells, curved), curved, normal
+    return feet.spots, feet.positions, feet.normals
+
+
+def _check_normals(points: Points, rows: Indices, given: Floats, own: Floats) -> None:
+    for index in rows[(given[rows] * own[rows]).sum(axis=1) < 0]:
+        raise InputError(
+            f"{points.place(index)}: the normal points into the body. Give the outward normal, "
+            "and the derivative along it."
+        )
+
+
+def _coordinates(point: Floats) -> str:
+    return "(" + ", ".join(f"{value:.6g}" for value in point) + ")"
+
+
+def _units_hint(skin: Skin, points: Floats) -> str:
+    """A sentence on the change of unit that would put the points on the body, if one does."""
+    sample = points[:: max(1, len(points) // 20)]
+    low, high = skin.corners.min(axis=(0, 1)), skin.corners.max(axis=(0, 1))
+    fits = []
+    for factor, units in _UNITS.items():
+        for scale, verb in ((factor, "multiply"), (1 / factor, "divide")):
+            scaled = scale * sample
+            if np.all((scaled > low - 0.05 * skin.size) & (scaled < high + 0.05 * skin.size)):
+                hint = f" The units look different ({units}?): {verb} the positions by {factor:g}."
+                fits.append((np.ptp(scaled, axis=0).max(), hint))
+    spread = np.ptp(sample, axis=0).max()
+    if fits and max(fits)[0] > 0.2 * skin.size and not 0.2 < spread / skin.size < 5:
+        return max(fits)[1]
+    return ""
+
+
+def _check_box(skin: Skin, points: Points, tolerance: float, noun: str) -> None:
+    x, vertices = points.coordinates, skin.centres
+    margin = tolerance + skin.radii.max()
+    outside = ((x < vertices.min(axis=0) - margin) | (x > vertices.max(axis=0) + margin)).any(
+        axis=1
+    )
+    for index in np.flatnonzero(outside):
+        raise InputError(
+            f"{points.place(index)}: the {noun} at {_coordinates(x[index])} is far outside the "
+            f"body, which spans {selection.extent(skin.corners.reshape(-1, x.shape[1]))} "
+            f"({outside.sum()} of {len(x)} {noun}s are). Correct its position, or remove the row."
+            f"{_units_hint(skin, x)}"
+        )
+
+
+def _far_from_gamma(body: Body, points: Points, far: Indices, gamma: Feet, nearest: Feet) -> str:
+    index, skin = far[0], body.skin
+    names = [g.label for g in selection.parts(skin) if nearest.facets[index] in g.members]
+    cure = "Correct its position or remove the row; a sensor inside the body may read only u."
+    if nearest.distances[index] < min(selection.NEAR * skin.size, gamma.distances[index]):
+        name = next((name for name in names if name != "all"), "all")
+        cure = f"It lies on the part '{name}': add that to [boundary] measured, or remove the row."
+    return (
+        f"{points.place(index)}: the sensor at {_coordinates(points.coordinates[index])} is "
+        f"{gamma.distances[index]:.3g} away from the measured boundary Γ ({len(far)} of "
+        f"{len(points.coordinates)} sensors are too far from it). {cure}"
+        f"{_units_hint(skin, points.coordinates)}"
+    )
+
+
+def place_probes(body: Body, points: Points) -> Spots:
+    """The spots of the probes. One that is just outside the mesh takes the nearest point of it."""
+    skin, x = body.skin, points.coordinates
+    _check_box(skin, points, selection.NEAR * skin.size, "probe")
+    spots, inside = locate(body.mesh, x)
+    rows = np.flatnonzero(~inside)
+    if len(rows) == 0:
+        return spots
+    feet = project(skin, x[rows])
+    far = feet.distances > 1e-3 * skin.size + _tolerance(body, x[rows])
+    for index, distance in zip(rows[far], feet.distances[far], strict=True):
+        raise InputError(
+            f"{points.place(index)}: the probe at {_coordinates(x[index])} is outside the body Ω, "
+            f"by {distance:.3g} ({far.sum()} of {len(x)} probes are). Move it in, or remove the "
+            f"row.{_units_hint(skin, x)}"
+        )
+    spots.cells[rows], spots.reference[rows] = feet.spots.cells, feet.spots.reference
+    return spots
+
+
+def unwatched(body: Body, sensors: Floats) -> str | None:
+    """A warning where a stretch of Γ has no sensor near it."""
+    centres, measures = body.skin.centres[body.measured], body.skin.measures[body.measured]
+    distance = KDTree(sensors).query(centres)[0]
+    factor = 4 if body.mesh.dim == 2 else 2
+    spacing = selection.sensor_spacing(sensors)
+    reach = np.clip(factor * spacing, 0.06 * body.skin.size, max(0.25 * body.skin.size, spacing))
+    if distance.max() <= reach:
+        return None
+    share = measures[distance > reach / 2].sum() / measures.sum()
+    return (
+        f"A stretch of the measured boundary Γ has no sensor near it: the gap is widest at "
+        f"{_coordinates(centres[distance.argmax()])}, {distance.max():.3g} from the nearest sensor, "
+        f"and about {share:.0%} of Γ is uncovered. τ is too hopeful there; the bound allows for it."
+    )

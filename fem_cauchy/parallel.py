@@ -1,0 +1,119 @@
+"""Work shared among MPI ranks, and failures that reach all of them."""
+
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from mpi4py import MPI
+from threadpoolctl import threadpool_limits
+
+from fem_cauchy.errors import InputError, SolverError
+
+Comm = MPI.Intracomm
+_PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
+
+
+def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
+    """Run `work` on rank 0, and give every rank its result or its exception. Collective."""
+    return shared_out(comm, [work])[0]
+
+
+def shared_out[T](comm: Comm, jobs: Sequence[Callable[[], T]]) -> list[T]:
+    """Run serial jobs on the ranks in turn; all get every result or the first error. Collective."""
+    if comm.size == 1:
+        return [job() for job in jobs]
+    done: dict[int, tuple[T | None, Exception | None]] = {}
+    for index in range(comm.rank, len(jobs), comm.size):
+        try:
+            done[index] = (jobs[index](), None)
+        except Exception as error:
+            done[index] = (None, error)
+    _rest_until_all_arrive(comm)
+    results = []
+    for index in range(len(jobs)):
+        sent = comm.bcast(done.get(index), root=index % comm.size)
+        result, failure = done.get(index, sent)
+        if failure is not None:
+            raise failure
+        results.append(result)
+    return results  # type: ignore[return-value]
+
+
+def _rest_until_all_arrive(comm: Comm) -> None:
+    """A barrier that leaves the core to the ranks that still work."""
+    request, start = comm.Ibarrier(), time.monotonic()
+    while not request.Test():
+        if time.monotonic() - start > 0.002:
+            time.sleep(0.0005)
+
+
+def describe(error: BaseException) -> str:
+    """A failure in words. Only a fault of the program gets a traceback."""
+    if isinstance(error, InputError | SolverError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory. Use a larger mesh_size, or more nodes."
+    return "".join(traceback.format_exception(error)).rstrip()
+
+
+def exit_status(error: BaseException) -> int:
+    return 2 if isinstance(error, InputError) else 1
+
+
+@contextmanager
+def together(comm: Comm) -> Iterator[None]:
+    """Collective work that cannot hang, with one BLAS thread for each rank.
+
+    An exception that every rank meets is raised on every rank. Where only some ranks fail, the
+    others would wait for them for ever, so the failure is printed and the job is aborted.
+    """
+    side_channel = comm.Dup()
+    try:
+        with threadpool_limits(1):
+            yield
+    except Exception as error:
+        if comm.size > 1:
+            _abort_if_alone(side_channel, error)
+        side_channel.Free()
+        raise
+    side_channel.Free()
+
+
+def _abort_if_alone(comm: Comm, error: Exception) -> None:
+    request = comm.Ibarrier()
+    # Lower ranks give up first, so that only one of several failed ranks speaks.
+    deadline = time.monotonic() + _PATIENCE + 2 * comm.rank / comm.size
+    while not request.Test():
+        if time.monotonic() > deadline:
+            print(f"error on rank {comm.rank}: {describe(error)}", file=sys.stderr, flush=True)
+            time.sleep(0.1)
+            comm.Abort(exit_status(error))
+        time.sleep(0.01)
+
+
+def ranks_per_node(comm: Comm) -> int:
+    """The most ranks that share one machine. Collective."""
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    count = node.size
+    node.Free()
+    return int(comm.allreduce(count, MPI.MAX))
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The ranks in equal groups. Each group holds one copy of the mesh and of the factor."""
+
+    world: Comm
+    own: Comm  # this rank's group
+    across: Comm  # the ranks with this rank's place in every group
+
+    @classmethod
+    def split(cls, world: Comm, size: int) -> "Groups":
+        """Collective."""
+        if world.size == 1:
+            return cls(world, world, world)
+        group, place = divmod(world.rank, size)
+        return cls(world, world.Split(group, place), world.Split(place, group))
