@@ -14,6 +14,7 @@ from fem_cauchy.geometry.mesh import Mesh
 
 _LAST_EXIT = re.compile(rb"(?<=[;\s])Exit\s*\d*\s*;(?:\s|//[^\n]*)*+\Z")
 _READS_FILES = re.compile(rb"\b(Include|Merge\w*|ShapeFromFile|\w+FromFile|FileName|Current\w+)\b")
+_MAY_PRESCRIBE_MESH = re.compile(rb"Transfinite|Layers|Recombine|Include|Merge")
 _BREP_HEADER = re.compile(rb"\s*(DBRep_DrawableShape|CASCADE Topology|Open CASCADE Topology)")
 
 # Millimetres in each unit of length that a STEP file may name.
@@ -34,7 +35,8 @@ class Script(Geometry):
 
 
 def script(path: Path) -> Geometry:
-    return Script(functools.partial(_run_script, path.absolute(), str(path)), str(path))
+    build = functools.partial(_run_script, path.absolute(), str(path))
+    return Script(build, str(path), structured=bool(_MAY_PRESCRIBE_MESH.search(path.read_bytes())))
 
 
 def step(path: Path) -> Geometry:
@@ -91,23 +93,37 @@ def _millimetres(text: mmap.mmap, path: Path) -> float:
 
 
 def _run_script(path: Path, source: str) -> Labels:
-    import gmsh
-
     with tempfile.TemporaryDirectory() as folder:
         text, exits = _LAST_EXIT.subn(b"", path.read_bytes())
         if exits and not _READS_FILES.search(text):  # a copy elsewhere would not find the files
             path = Path(folder, path.name)
             path.write_bytes(text)
-        gmsh.model.setFileName(str(path))
-        try:
-            gmsh.parser.parse(str(path))  # unlike gmsh.open, this reads no .opt file
-            gmsh.model.occ.synchronize()
-            gmsh.model.geo.synchronize()
-        except Exception as error:
-            raise InputError(f"{source} has an error: {error}. Correct the script.") from None
+        if error := _include(path, Path(folder, f"run-{path.name}")):
+            raise InputError(f"{source} has an error: {error}. Correct the script.")
     dim = _dimension(source)
     cells = model.physical_labels(dim) or model.entity_labels(dim)
     return {dim: cells, dim - 1: model.physical_labels(dim - 1) or _boundary(dim, list(cells))}
+
+
+def _include(path: Path, wrapper: Path) -> str | None:
+    """Run a script, and return its error, if any.
+
+    Opened directly, it would lose a last statement with no newline after it, and Gmsh would run
+    any .opt file beside it.
+    """
+    import gmsh
+
+    wrapper.write_bytes(b'Include "%b";\n' % bytes(path).replace(b'"', b'\\"'))
+    gmsh.logger.start()
+    try:
+        gmsh.open(str(wrapper))
+        gmsh.model.occ.synchronize()
+        gmsh.model.geo.synchronize()
+        return next((line for line in gmsh.logger.get() if "Unable to open file" in line), None)
+    except Exception as error:
+        return str(error)
+    finally:
+        gmsh.logger.stop()
 
 
 def _import(path: Path, form: str) -> Labels:

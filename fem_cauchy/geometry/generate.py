@@ -7,7 +7,7 @@ import numpy as np
 
 from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import InputError
-from fem_cauchy.geometry import curved, model, size_fields, worker
+from fem_cauchy.geometry import curved, model, size_fields, structure, worker
 from fem_cauchy.geometry.assembly import as_mesh, check_count
 from fem_cauchy.geometry.blocks import Block, Label
 from fem_cauchy.geometry.mesh import Mesh
@@ -79,6 +79,7 @@ class Geometry:
     source: str
     frame: Frame = Frame()
     least_per_turn: int = 0  # what a thin curved wall is known to need
+    structured: bool = False  # whether the model may prescribe its mesh
     _measured: tuple[float, int] | None = None  # the area or volume, and the dimension
 
     def __call__(self, sizing: Sizing) -> Mesh:
@@ -134,23 +135,50 @@ def _generate(geometry: Geometry, sizing: Sizing, attempt: int) -> tuple[Floats,
     labels = geometry.build()
     dim = max(labels)
     scale = geometry.frame.scale * gmsh.option.getNumber("Mesh.ScalingFactor")  # as on saving
-    geometry = replace(geometry, frame=replace(geometry.frame, scale=scale))
+    frame = replace(geometry.frame, scale=scale)
+    box = np.reshape([gmsh.model.getBoundingBox(dim, tag) for tag in labels[dim]], (-1, 3))
+    size = extent(box) / _TRIAL_CELLS_ACROSS if sizing.size is None else frame.length(sizing.size)
+    graded = _graded_points(sizing, frame, size, box)
+    spreads = sizing.own_sizes and _has_point_sizes(geometry)
     _fix_options()
-    fields = size_fields.script_fields() if sizing.own_sizes else []
-    if not sizing.own_sizes:
-        size_fields.drop_script_sizes()
-    size = _mesh_curves(geometry, sizing, attempt, fields, list(labels[dim]), dim)
+    if geometry.structured and sizing.own_sizes:
+        structure.loosen(0 if attempt or len(graded) else 1.2 * size)
+    elif geometry.structured:
+        structure.remove()
+    fields = size_fields.Fields(size, _per_turn(geometry, sizing, attempt), sizing.own_sizes)
+    if sizing.size is not None or attempt:
+        gmsh.model.mesh.generate(1)
+        if spreads and len(graded):
+            fields.follow_own_mesh(dim)
+        fields.grow_from_short_segments()
+    fields.grow_from(graded, frame.length(sizing.graded_size), sizing.growth)
+    model.set_options({"Mesh.MeshSizeExtendFromBoundary": spreads and not len(graded)})
+    gmsh.model.mesh.generate(1)
     gmsh.model.mesh.generate(2)
     if dim == 3:
         if sizing.size is not None:
-            size_fields.use_smallest([*fields, size_fields.from_boundary(3, size)])
+            fields.grow_from_surfaces()
         gmsh.model.mesh.generate(3)
     if any(not len(gmsh.model.mesh.getElementTypes(dim, tag)) for tag in labels[dim]):
         raise worker.GmshFailure("Gmsh made no cells in a part of it")
     if sizing.order == 2 and _has_curves():
         gmsh.model.mesh.setOrder(2)
     points, blocks = model.copy_mesh(labels)
-    return geometry.frame.outward(points), blocks
+    return frame.outward(points), blocks
+
+
+def _graded_points(sizing: Sizing, frame: Frame, size: float, box: Floats) -> Floats:
+    if sizing.graded is None or not len(sizing.graded):
+        return np.zeros((0, 3))
+    points = frame.inward(np.asarray(sizing.graded, dtype=float))
+    if np.shape(sizing.graded)[1] == 2:
+        points[:, 2] = box[:, 2].mean()  # a plane body need not lie at z = 0
+    return points if 0 < frame.length(sizing.graded_size) < size else points[:0]
+
+
+def _per_turn(geometry: Geometry, sizing: Sizing, attempt: int) -> int:
+    asked = max(sizing.per_turn, geometry.least_per_turn)
+    return max(asked, _TRIAL_PER_TURN) << attempt if attempt or sizing.size is None else asked
 
 
 def _fix_options() -> None:
@@ -164,44 +192,13 @@ def _fix_options() -> None:
     model.set_options({"Mesh.Algorithm": 6, "Mesh.Algorithm3D": 1})
 
 
-def _mesh_curves(
-    geometry: Geometry, sizing: Sizing, attempt: int, fields: list[int], body: list[int], dim: int
-) -> float:
-    """Mesh the curves, add to `fields` what the surfaces need, and return the bulk size."""
+def _has_point_sizes(geometry: Geometry) -> bool:
+    """Whether a script sets sizes on the boundary, which Gmsh then spreads through the body."""
     import gmsh
 
-    option, frame = gmsh.option.getNumber, geometry.frame
-    factor = option("Mesh.MeshSizeFactor")  # Gmsh multiplies every size by it
-    boxes = np.array([gmsh.model.getBoundingBox(dim, tag) for tag in body])
-    span = extent(boxes.reshape(-1, 3))
-    wanted = span / _TRIAL_CELLS_ACROSS if sizing.size is None else frame.length(sizing.size)
-    size = min(wanted / factor, option("Mesh.MeshSizeMax"))
-    per_turn = sizing.per_turn or (_TRIAL_PER_TURN if sizing.size is None else 0)
-    per_turn = max(per_turn, geometry.least_per_turn)
-    per_turn = max(per_turn, _TRIAL_PER_TURN) * 2**attempt if attempt else per_turn
-    per_turn = max(round(per_turn * factor), round(option("Mesh.MeshSizeFromCurvature")))
-    model.set_options({"Mesh.MeshSizeMax": size, "Mesh.MeshSizeFromCurvature": per_turn})
-    model.set_options({"Mesh.MeshSizeMin": 0})
-    size_fields.use_smallest(fields)
-    gmsh.model.mesh.generate(1)
-    ends = size_fields.segments()
-    graded = sizing.graded is not None and len(sizing.graded) > 0
-    if sizing.own_sizes and sizing.size is not None:
-        longest = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1).max(initial=0)
-        if graded or attempt or longest > 1.2 * wanted:
-            size_fields.loosen_structure()
-    if sizing.size is not None or attempt:
-        fields += size_fields.around_short(ends, size * factor, factor)
-    if sizing.graded is not None and graded:
-        smallest = frame.length(sizing.graded_size) / factor
-        if 0 < smallest < size:
-            points = frame.inward(np.asarray(sizing.graded, dtype=float))
-            if dim == 2:
-                points[:, 2] = boxes[0, [2, 5]].mean()
-            fields.append(size_fields.around(points, smallest, sizing.growth / factor, size))
-    size_fields.use_smallest(fields)
-    gmsh.model.mesh.generate(1)
-    return size
+    sizes = gmsh.model.mesh.getSizes(gmsh.model.getEntities(0))
+    spreads = gmsh.option.getNumber("Mesh.MeshSizeExtendFromBoundary") > 0
+    return spreads and (geometry.structured or any(0 < size < 1e21 for size in sizes))
 
 
 def _has_curves() -> bool:

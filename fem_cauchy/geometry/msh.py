@@ -30,7 +30,16 @@ def read_msh(path: Path) -> tuple[Floats, list[Block]]:
             return worker.run(_read_version_2 if header[1] == b"2" else _read, link)
         except (InputError, MemoryError) as error:
             reason = str(error).replace(str(link), path.name)
+            reason = "it is damaged" if isinstance(error, worker.GmshStopped) else reason
             raise InputError(f"{path} cannot be read: {reason}. {_CURE}") from None
+
+
+def _merge(path: Path) -> None:
+    import gmsh
+
+    model.set_options({"Mesh.PartitionConvertMsh2": 0})
+    with worker.bounded_by(path):
+        gmsh.merge(str(path))
 
 
 def _dimension() -> int:
@@ -41,9 +50,7 @@ def _dimension() -> int:
 
 
 def _read(path: Path) -> tuple[Floats, list[Block]]:
-    import gmsh
-
-    gmsh.merge(str(path))
+    _merge(path)
     return model.copy_mesh(model.body_labels(_dimension()))
 
 
@@ -56,7 +63,7 @@ def _read_version_2(path: Path) -> tuple[Floats, list[Block]]:
     import gmsh
 
     model.set_options({"Mesh.SwitchElementTags": 1})
-    gmsh.merge(str(path))
+    _merge(path)
     dim = _dimension()
     labels: dict[int, dict[int, list[Label]]] = {
         d: {tag: [(model.physical_name(d, tag), tag)] for tag in model.entities(d) if tag > 0}
@@ -67,7 +74,7 @@ def _read_version_2(path: Path) -> tuple[Floats, list[Block]]:
     if ungrouped:
         gmsh.clear()
         model.set_options({"Mesh.SwitchElementTags": 0})
-        gmsh.merge(str(path))
+        _merge(path)
         points, more = model.copy_mesh({d: model.entity_labels(d) for d in ungrouped})
         blocks += more
     return points, blocks

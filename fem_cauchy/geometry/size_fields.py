@@ -1,15 +1,98 @@
 """Tell Gmsh how large the cells should be. Everything here runs in the worker."""
 
 import re
-import tempfile
-from pathlib import Path
 
 import numpy as np
 
 from fem_cauchy.arrays import Floats
 from fem_cauchy.geometry.model import entities, set_options
+from fem_cauchy.geometry.structure import unrolled
 
 FEATURE_GROWTH = 0.35  # how quickly cells grow with the distance from a small feature
+
+
+class Fields:
+    """The upper limits on the size of cells, starting with `size` and those of the script."""
+
+    def __init__(self, size: float, per_turn: int, own_sizes: bool) -> None:
+        import gmsh
+
+        option = gmsh.option.getNumber
+        if not own_sizes:
+            _drop_script_sizes()
+        self.fields = _script_fields()
+        self.factor = option("Mesh.MeshSizeFactor")  # Gmsh multiplies every size by it
+        self.size = min(size, option("Mesh.MeshSizeMax") * self.factor)
+        per_turn = max(round(per_turn * self.factor), option("Mesh.MeshSizeFromCurvature"))
+        set_options({"Mesh.MeshSizeMin": 0, "Mesh.MeshSizeMax": self.size / self.factor})
+        set_options({"Mesh.MeshSizeFromCurvature": per_turn})
+        use_smallest(self.fields)
+
+    def grow_from(self, points: Floats, smallest: float, growth: float) -> None:
+        """Keep cells below smallest + growth × distance from the points (k × 3)."""
+        import gmsh
+
+        if not len(points) or smallest >= self.size:
+            return
+        first = max(entities(0), default=0) + 1
+        tags = list(range(first, first + len(points)))
+        for tag, point in zip(tags, points.tolist(), strict=True):
+            gmsh.model.addDiscreteEntity(0, tag)  # in no curve, so in no cell
+            gmsh.model.setCoordinates(tag, *point)
+        self._add(
+            add_field(
+                "Threshold",
+                InField=add_field("Distance", PointsList=tags),
+                SizeMin=smallest / self.factor,
+                SizeMax=self.size / self.factor,
+                DistMin=0,
+                DistMax=(self.size - smallest) / max(growth, 1e-9),
+            )
+        )
+
+    def grow_from_short_segments(self) -> None:
+        """Of the present mesh, with one field for each octave of length."""
+        import gmsh
+
+        ends = gmsh.model.mesh.getNodesByElementType(1, -1, False)[1].reshape(-1, 2, 3)
+        lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+        short = (lengths < 0.45 * self.size) & (lengths > 1e-9 * self.size)
+        middles, lengths = ends[short].mean(axis=1), lengths[short]
+        octaves = np.floor(np.log2(self.size / lengths))
+        for octave in np.unique(octaves):
+            longest = lengths[octaves == octave].max()
+            self.grow_from(middles[octaves == octave], 1.05 * longest, FEATURE_GROWTH)
+
+    def follow_own_mesh(self, dim: int) -> None:
+        """Keep the sizes that Gmsh spreads inward from a script's points, as a field.
+
+        Gmsh's own spreading must be off while grading: it would spread the graded sizes too.
+        """
+        import gmsh
+
+        set_options({"Mesh.MeshSizeExtendFromBoundary": 1})
+        gmsh.model.mesh.generate(dim)
+        set_options({"Mesh.MeshSizeExtendFromBoundary": 0})
+        simplex = 2 if dim == 2 else 4
+        tags, coordinates, _ = gmsh.model.mesh.getNodesByElementType(simplex, -1, False)
+        if not len(tags):
+            return
+        corners = coordinates.reshape(-1, dim + 1, 3)
+        lengths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
+        node = np.unique(tags, return_inverse=True)[1]
+        sizes = np.bincount(node, lengths.repeat(dim + 1)) / np.bincount(node) / self.factor
+        rows = np.hstack([corners.mT.reshape(len(corners), -1), sizes[node].reshape(-1, dim + 1)])
+        view = gmsh.view.add("sizes")
+        gmsh.view.addListData(view, "ST" if dim == 2 else "SS", len(rows), rows.ravel())
+        self._add(add_field("PostView", ViewTag=view))
+
+    def grow_from_surfaces(self) -> None:
+        """Let tetrahedra grow from the triangles of the present mesh."""
+        self._add(from_boundary(3, self.size / self.factor))
+
+    def _add(self, field: int) -> None:
+        self.fields.append(field)
+        use_smallest(self.fields)
 
 
 def add_field(kind: str, **settings: float | list[int]) -> int:
@@ -29,93 +112,30 @@ def use_smallest(fields: list[int]) -> None:
         gmsh.model.mesh.field.setAsBackgroundMesh(add_field("Min", FieldsList=fields))
 
 
-def around(points: Floats, smallest: float, growth: float, largest: float) -> int:
-    """The field smallest + growth × distance from the points (k × 3), up to `largest`."""
-    import gmsh
-
-    first = max(entities(0), default=0) + 1
-    tags = list(range(first, first + len(points)))
-    for tag, point in zip(tags, points.tolist(), strict=True):
-        gmsh.model.addDiscreteEntity(0, tag)  # in no curve, so in no cell
-        gmsh.model.setCoordinates(tag, *point)
-    return add_field(
-        "Threshold",
-        InField=add_field("Distance", PointsList=tags),
-        SizeMin=smallest,
-        SizeMax=largest,
-        DistMin=0,
-        DistMax=(largest - smallest) / max(growth, 1e-9),
-    )
-
-
-def segments() -> Floats:
-    """The ends of the segments of the present mesh: n × 2 × 3."""
-    import gmsh
-
-    return gmsh.model.mesh.getNodesByElementType(1, -1, False)[1].reshape(-1, 2, 3)
-
-
-def around_short(ends: Floats, size: float, factor: float) -> list[int]:
-    """Fields that grow from the segments well below `size`: one for each octave of length."""
-    lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
-    short = (lengths < 0.45 * size) & (lengths > 1e-9 * size)
-    octaves = np.floor(np.log2(size / lengths[short]))
-    fields = []
-    for octave in np.unique(octaves):
-        middles = ends[short][octaves == octave].mean(axis=1)
-        longest = lengths[short][octaves == octave].max()
-        fields.append(
-            around(middles, *(v / factor for v in (1.05 * longest, FEATURE_GROWTH, size)))
-        )
-    return fields
-
-
 def from_boundary(dim: int, size: float) -> int:
     """A field that grows from the cells on the boundary of a body of dimension `dim`."""
     boundary = {"CurvesList" if dim == 2 else "SurfacesList": entities(dim - 1)}
     return add_field("Extend", SizeMax=size, DistMax=size / FEATURE_GROWTH, Power=1, **boundary)
 
 
-def drop_script_sizes() -> None:
+def _drop_script_sizes() -> None:
     import gmsh
 
-    gmsh.model.mesh.removeConstraints()
     for tag in gmsh.model.mesh.field.list():
         gmsh.model.mesh.field.remove(tag)
     set_options({"Mesh.MeshSizeFactor": 1, "Mesh.MeshSizeMax": 1e22, "Mesh.MeshSizeMin": 0})
     set_options({"Mesh.MeshSizeFromCurvature": 0, "Mesh.MeshSizeFromPoints": 0})
 
 
-def script_fields() -> list[int]:
+def _script_fields() -> list[int]:
     """The script's background field, if any, with the script's smallest size as its floor."""
     import gmsh
 
     if not len(gmsh.model.mesh.field.list()):
         return []
-    with tempfile.TemporaryDirectory() as folder:  # the API cannot tell which field it is
-        path = Path(folder, "model.geo_unrolled")
-        gmsh.write(str(path))
-        found = re.search(rb"^Background Field = (\d+);", path.read_bytes(), re.MULTILINE)
+    # The API cannot tell which field is the background.
+    found = re.search(rb"^Background Field = (\d+);", unrolled(), re.MULTILINE)
     if not found:
         return []
     floor = add_field("Box", VOut=gmsh.option.getNumber("Mesh.MeshSizeMin"), VIn=0, XMin=1)
     return [add_field("Max", FieldsList=[int(found[1]), floor])]
-
-
-def loosen_structure() -> None:
-    """Replace transfinite and layered meshes by the sizes that they have at the model's points."""
-    import gmsh
-
-    sizes: dict[int, float] = {}
-    for curve in entities(1):
-        ends = gmsh.model.mesh.getNodesByElementType(1, curve, False)[1].reshape(-1, 2, 3)
-        if len(ends):
-            lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
-            for point in gmsh.model.getAdjacencies(1, curve)[1]:
-                offsets = ends - gmsh.model.getValue(0, point, [])
-                length = lengths[np.linalg.norm(offsets, axis=2).min(axis=1).argmin()]
-                sizes[point] = min(sizes.get(point, np.inf), length)
-    gmsh.model.mesh.removeConstraints()
-    set_options({"Mesh.MeshSizeFromPoints": 1})
-    for point, size in sizes.items():
-        gmsh.model.mesh.setSize([(0, point)], size / gmsh.option.getNumber("Mesh.MeshSizeFactor"))

@@ -11,12 +11,13 @@ import atexit
 import contextlib
 import os
 import pickle
+import resource
 import signal
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,7 @@ serve()
 """
 _LAUNCHERS = ("OMPI_", "PMI_", "PMIX_", "PRTE_", "HYDRA_", "SLURM_")  # the child is no MPI rank
 TOLD_TO_EXIT = "Gmsh was told to exit"
+_STATM = Path("/proc/self/statm")
 _LONG_TASK = 2.0  # seconds; the child is ended after a longer task, to give its memory back
 
 _lock = threading.Lock()
@@ -121,6 +123,25 @@ def serve() -> None:
         _close_session()
 
 
+@contextlib.contextmanager
+def bounded_by(path: Path) -> Iterator[None]:
+    """In the child: allow only the time and memory that reading this file could possibly need.
+
+    One damaged count in a file can make a reader loop for ever, or take all the memory.
+    """
+    size = path.stat().st_size
+    soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+    if _STATM.exists() and soft == resource.RLIM_INFINITY:
+        in_use = int(_STATM.read_text().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (in_use + 2**29 + 500 * size, hard))
+    signal.setitimer(signal.ITIMER_PROF, 5 + size / 2e5)  # seconds of processor time
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        resource.setrlimit(resource.RLIMIT_AS, (soft, hard))
+
+
 def _end_with(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(0.5)
@@ -150,5 +171,6 @@ def _answer(folder: str, request: bytes) -> tuple[bool, Any]:
 def _close_session() -> None:
     import gmsh
 
-    gmsh.clear()  # also forgets a script's variables and macros
+    gmsh.onelab.clear()  # a script's parameters
+    gmsh.clear()
     gmsh.finalize()

@@ -24,6 +24,7 @@ _VTK_TYPES = {
     "pyramid": (14, 27),
 }
 _VTK_KINDS = {number: kind for kind, numbers in _VTK_TYPES.items() for number in numbers}
+_VTK_CORNERS = {3: 2, 5: 3, 9: 4, 10: 4, 12: 8, 13: 6, 14: 5}
 _VTK_STRAYS = (0, 1, 2, 4)  # empty cells, points and polylines
 _VTK_GRID_ORDER = {8: [0, 1, 3, 2], 11: [0, 1, 3, 2, 4, 5, 7, 6]}  # pixels and voxels
 _VTK_POLYGON = 7
@@ -107,6 +108,8 @@ def _with_vtk(path: Path, ending: str) -> CellFile:
 def _kind(number: int, size: int) -> str:
     if number == _VTK_POLYGON and size in (3, 4):
         return "triangle" if size == 3 else "quadrilateral"
+    if size != _VTK_CORNERS.get(number, size):
+        raise InputError(f"a first-order {_VTK_KINDS[number]} has {size} nodes")
     if number not in _VTK_KINDS:
         raise InputError(
             f"cells of VTK's type {number}, such as polygons or polyhedra, are not read"
