@@ -1,3 +1,66 @@
-"""Harmonic fields from Cauchy data on part of a boundary."""
+"""Reconstruct a harmonic field from Cauchy data on part of its boundary, with an error bound.
+
+The names in `__all__` are the whole public API. Every submodule is internal, and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 __version__ = "1.0.0"
+
+if TYPE_CHECKING:
+    from fem_cauchy.errors import InputError, SolverError
+    from fem_cauchy.io.case import read_case
+    from fem_cauchy.io.readings import read_readings
+    from fem_cauchy.pipeline.prepared import Prepared, prepare, reliability, solve
+    from fem_cauchy.pipeline.result import Result
+    from fem_cauchy.problem.boundary import Boundary
+    from fem_cauchy.problem.case import Case
+    from fem_cauchy.problem.domain import Domain
+    from fem_cauchy.problem.readings import Readings
+    from fem_cauchy.problem.settings import Method, Output, Planning, Solver
+
+__all__ = [
+    "Boundary",
+    "Case",
+    "Domain",
+    "InputError",
+    "Method",
+    "Output",
+    "Planning",
+    "Prepared",
+    "Readings",
+    "Result",
+    "Solver",
+    "SolverError",
+    "prepare",
+    "read_case",
+    "read_readings",
+    "reliability",
+    "solve",
+]
+
+# Each name is imported on first use, so that the command starts quickly, and without DOLFINx.
+_MODULES = {
+    "errors": ("InputError", "SolverError"),
+    "io.case": ("read_case",),
+    "io.readings": ("read_readings",),
+    "pipeline.prepared": ("Prepared", "prepare", "reliability", "solve"),
+    "pipeline.result": ("Result",),
+    "problem.boundary": ("Boundary",),
+    "problem.case": ("Case",),
+    "problem.domain": ("Domain",),
+    "problem.readings": ("Readings",),
+    "problem.settings": ("Method", "Output", "Planning", "Solver"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,6 +1,7 @@
 """The failures that fem_cauchy reports in words rather than with a traceback."""
 
 import difflib
+import traceback
 from collections.abc import Iterable
 
 
@@ -22,3 +23,16 @@ def choices(wrong: str, valid: Iterable[str]) -> str:
     hint = f"Did you mean '{by_lower[near[0]]}'? " if near else ""
     more = f", and {len(names) - 40} more" if len(names) > 40 else ""
     return f"{hint}Valid choices: {', '.join(names[:40])}{more}."
+
+
+def describe(error: BaseException) -> str:
+    """A failure in words. Only a fault of the program gets a traceback."""
+    if isinstance(error, InputError | SolverError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory. Use a larger mesh_size, or more nodes."
+    return "".join(traceback.format_exception(error)).rstrip()
+
+
+def exit_status(error: BaseException) -> int:
+    return 2 if isinstance(error, InputError) else 1

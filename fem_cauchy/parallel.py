@@ -2,15 +2,15 @@
 
 import sys
 import time
-import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 
 from mpi4py import MPI
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
-from fem_cauchy.errors import InputError, SolverError
+from fem_cauchy.errors import describe, exit_status
 
 Comm = MPI.Intracomm
 _PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
@@ -42,25 +42,18 @@ def shared_out[T](comm: Comm, jobs: Sequence[Callable[[], T]]) -> list[T]:
     return results  # type: ignore[return-value]
 
 
+def raise_everywhere(comm: Comm, failure: Exception | None) -> None:
+    """Raise on every rank the first failure that any of them had. Collective."""
+    for error in filter(None, comm.allgather(failure)):
+        raise error
+
+
 def _rest_until_all_arrive(comm: Comm) -> None:
     """A barrier that leaves the core to the ranks that still work."""
     request, start = comm.Ibarrier(), time.monotonic()
     while not request.Test():
         if time.monotonic() - start > 0.002:
             time.sleep(0.0005)
-
-
-def describe(error: BaseException) -> str:
-    """A failure in words. Only a fault of the program gets a traceback."""
-    if isinstance(error, InputError | SolverError | OSError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "out of memory. Use a larger mesh_size, or more nodes."
-    return "".join(traceback.format_exception(error)).rstrip()
-
-
-def exit_status(error: BaseException) -> int:
-    return 2 if isinstance(error, InputError) else 1
 
 
 @contextmanager
@@ -72,7 +65,7 @@ def together(comm: Comm) -> Iterator[None]:
     """
     side_channel = comm.Dup()
     try:
-        with threadpool_limits(1):
+        with _thread_pools().limit(limits=1):
             yield
     except Exception as error:
         if comm.size > 1:
@@ -80,6 +73,11 @@ def together(comm: Comm) -> Iterator[None]:
         side_channel.Free()
         raise
     side_channel.Free()
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def _abort_if_alone(comm: Comm, error: Exception) -> None:

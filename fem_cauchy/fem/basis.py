@@ -6,16 +6,16 @@ import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.errors import InputError
+from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.laplace import Dirichlet, Laplace
 from fem_cauchy.fem.norms import BoundaryNorms, share_out, smoothest_modes
-from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.space import Space
-from fem_cauchy.fem.stack import MPI
 from fem_cauchy.fem.trace import Trace
 from fem_cauchy.geometry.curves import Chain, chains
 from fem_cauchy.geometry.locate import locate
 from fem_cauchy.geometry.mesh import Mesh
 from fem_cauchy.geometry.skin import Skin
+from fem_cauchy.stack import MPI
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,6 @@ class BoundaryFunctions:
     values: Floats  # nodes × n
     pieces: Indices  # the connected piece that each φᵢ lives on
     waves: Floats  # of each smooth φᵢ around its piece; 0 for the other kinds
-    unity: Floats  # the coefficients of the constant 1
 
 
 def boundary_functions(trace: Trace, norms: BoundaryNorms, kind: str, n: int) -> BoundaryFunctions:
@@ -44,11 +43,7 @@ def boundary_functions(trace: Trace, norms: BoundaryNorms, kind: str, n: int) ->
         found = [_on_chain(trace, c, kind, k) for c, k in zip(loops, shares, strict=True)]
         values, waves = (np.concatenate(arrays, axis=-1) for arrays in zip(*found, strict=True))
         pieces = np.repeat(np.arange(len(loops)), [len(waves) for _, waves in found])
-    unity = np.ones(values.shape[1])
-    if kind == "smooth":
-        first = np.unique(pieces, return_index=True)[1]
-        unity = np.bincount(first, 1 / values[:, first].max(axis=0), values.shape[1])
-    return BoundaryFunctions(trace.points, norms.mass, values, pieces, waves, unity)
+    return BoundaryFunctions(trace.points, norms.mass, values, pieces, waves)
 
 
 def _on_chain(trace: Trace, chain: Chain, kind: str, count: int) -> tuple[Floats, Floats]:

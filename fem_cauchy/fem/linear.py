@@ -1,48 +1,15 @@
 """PETSc's solve of one positive definite matrix for blocks of right-hand sides."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.errors import SolverError
-from fem_cauchy.fem.stack import MPI, PETSc
+from fem_cauchy.petsc_setup import check_converged, petsc_options
+from fem_cauchy.stack import MPI, PETSc
 
 _BLOCK_BYTES = 2**28
-
-
-@contextmanager
-def petsc_options(
-    options: Mapping[str, Any], prefix: str = "", keep: bool = False
-) -> Iterator[None]:
-    """Set PETSc options for a while. With `keep`, those that the user has set already win."""
-    database = PETSc.Options(prefix)
-    names = {name.lstrip("-"): value for name, value in options.items()}
-    before = {name: database.getString(name, "") for name in names if database.hasName(name)}
-    changed = [name for name in names if not (keep and name in before)]
-    for name in changed:
-        database[name] = names[name]
-    try:
-        yield
-    finally:
-        for name in changed:
-            database.delValue(name)
-            if name in before:
-                database[name] = before[name]
-
-
-def check_converged(ksp: Any) -> None:
-    reason = ksp.getConvergedReason()
-    if reason <= 0:
-        names = {
-            code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()
-        }
-        raise SolverError(
-            f"PETSc's solver '{ksp.getOptionsPrefix()}' failed with {names.get(reason, reason)} "
-            f"after {ksp.getIterationNumber()} iterations. Check its PETSc options, or the mesh."
-        )
 
 
 class LinearSolver:

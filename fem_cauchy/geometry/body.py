@@ -19,6 +19,7 @@ from fem_cauchy.problem.case import Case
 # τ jumps where Γ ends, so cells shrink there: to this share of the mesh size, with this growth.
 _GRADING = {2: (0.03, 0.13), 3: (0.5, 0.5)}
 _PER_TURN = {2: 40, 3: 16}
+PAPER_CELLS = 64  # across the body, and the paper's collar is one of them thick
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,8 @@ def _generated(case: Case, mesher: Mesher, ranks: int) -> tuple[Skin, float]:
     )
     skin = Skin.of(mesher(plan))
     dim, size = skin.mesh.dim, domain.mesh_size or sizing.default_size(skin)
+    if case.method.preset == "paper" and dim == 2:
+        size = domain.mesh_size or skin.size / PAPER_CELLS
     sizing.check_fits(skin, size, domain.degree, ranks, f"{case.source}: [domain]")
     share, growth = _GRADING[dim]
     plan = replace(

@@ -98,6 +98,17 @@ def project(skin: Skin, points: Floats, among: Mask | None = None) -> Feet:
     )
 
 
+def nearest_spots(skin: Skin, points: Floats) -> tuple[Spots, Floats]:
+    """The spots of the points, or of the nearest points of the mesh, and the distances to those."""
+    spots, inside = locate(skin.mesh, points)
+    distances = np.zeros(len(points))
+    if not inside.all():
+        feet = project(skin, points[~inside])
+        spots.cells[~inside], spots.reference[~inside] = feet.spots.cells, feet.spots.reference
+        distances[~inside] = feet.distances
+    return spots, distances
+
+
 def _normal_weights(skin: Skin, facets: Indices, weights: Floats) -> Floats:
     """Weights that make the mean normal at a vertex exact for a circle or a sphere."""
     corners = skin.corners[facets]

@@ -10,7 +10,7 @@ from fem_cauchy.errors import InputError
 from fem_cauchy.geometry import cells, selection
 from fem_cauchy.geometry.body import Body
 from fem_cauchy.geometry.cells import Spots
-from fem_cauchy.geometry.locate import Feet, locate, project
+from fem_cauchy.geometry.locate import Feet, locate, nearest_spots, project
 from fem_cauchy.geometry.skin import Skin
 from fem_cauchy.problem.readings import Points
 
@@ -120,7 +120,7 @@ def _check_normals(points: Points, rows: Indices, given: Floats, own: Floats) ->
         )
 
 
-def _coordinates(point: Floats) -> str:
+def coordinates(point: Floats) -> str:
     return "(" + ", ".join(f"{value:.6g}" for value in point) + ")"
 
 
@@ -149,7 +149,7 @@ def _check_box(skin: Skin, points: Points, tolerance: float, noun: str) -> None:
     )
     for index in np.flatnonzero(outside):
         raise InputError(
-            f"{points.place(index)}: the {noun} at {_coordinates(x[index])} is far outside the "
+            f"{points.place(index)}: the {noun} at {coordinates(x[index])} is far outside the "
             f"body, which spans {selection.extent(skin.corners.reshape(-1, x.shape[1]))} "
             f"({outside.sum()} of {len(x)} {noun}s are). Correct its position, or remove the row."
             f"{_units_hint(skin, x)}"
@@ -164,7 +164,7 @@ def _far_from_gamma(body: Body, points: Points, far: Indices, gamma: Feet, neare
         name = next((name for name in names if name != "all"), "all")
         cure = f"It lies on the part '{name}': add that to [boundary] measured, or remove the row."
     return (
-        f"{points.place(index)}: the sensor at {_coordinates(points.coordinates[index])} is "
+        f"{points.place(index)}: the sensor at {coordinates(points.coordinates[index])} is "
         f"{gamma.distances[index]:.3g} away from the measured boundary Γ ({len(far)} of "
         f"{len(points.coordinates)} sensors are too far from it). {cure}"
         f"{_units_hint(skin, points.coordinates)}"
@@ -175,34 +175,12 @@ def place_probes(body: Body, points: Points) -> Spots:
     """The spots of the probes. One that is just outside the mesh takes the nearest point of it."""
     skin, x = body.skin, points.coordinates
     _check_box(skin, points, selection.NEAR * skin.size, "probe")
-    spots, inside = locate(body.mesh, x)
-    rows = np.flatnonzero(~inside)
-    if len(rows) == 0:
-        return spots
-    feet = project(skin, x[rows])
-    far = feet.distances > 1e-3 * skin.size + _tolerance(body, x[rows])
-    for index, distance in zip(rows[far], feet.distances[far], strict=True):
+    spots, distances = nearest_spots(skin, x)
+    far = distances > 1e-3 * skin.size + _tolerance(body, x)
+    for index, distance in zip(np.flatnonzero(far), distances[far], strict=True):
         raise InputError(
-            f"{points.place(index)}: the probe at {_coordinates(x[index])} is outside the body Ω, "
+            f"{points.place(index)}: the probe at {coordinates(x[index])} is outside the body Ω, "
             f"by {distance:.3g} ({far.sum()} of {len(x)} probes are). Move it in, or remove the "
             f"row.{_units_hint(skin, x)}"
         )
-    spots.cells[rows], spots.reference[rows] = feet.spots.cells, feet.spots.reference
     return spots
-
-
-def unwatched(body: Body, sensors: Floats) -> str | None:
-    """A warning where a stretch of Γ has no sensor near it."""
-    centres, measures = body.skin.centres[body.measured], body.skin.measures[body.measured]
-    distance = KDTree(sensors).query(centres)[0]
-    factor = 4 if body.mesh.dim == 2 else 2
-    spacing = selection.sensor_spacing(sensors)
-    reach = np.clip(factor * spacing, 0.06 * body.skin.size, max(0.25 * body.skin.size, spacing))
-    if distance.max() <= reach:
-        return None
-    share = measures[distance > reach / 2].sum() / measures.sum()
-    return (
-        f"A stretch of the measured boundary Γ has no sensor near it: the gap is widest at "
-        f"{_coordinates(centres[distance.argmax()])}, {distance.max():.3g} from the nearest sensor, "
-        f"and about {share:.0%} of Γ is uncovered. τ is too hopeful there; the bound allows for it."
-    )

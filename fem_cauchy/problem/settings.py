@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import Field, field_validator, model_validator
 
 from fem_cauchy.problem import limits
 from fem_cauchy.problem.boundary import Selectors, Where
+from fem_cauchy.problem.formula import evaluate
 from fem_cauchy.problem.section import Count, Number, Positive, Section
 
 Rule = Literal["evidence", "gcv", "robust-gcv", "l-curve", "discrepancy", "a-priori"]
@@ -55,6 +57,13 @@ class Output(Section):
     threshold: Annotated[Number, Field(ge=0, lt=1)] = 0.5
     tolerance: Positive | None = None
     true_solution: str | None = None
+
+    @field_validator("true_solution")
+    @classmethod
+    def _readable(cls, formula: str | None) -> str | None:
+        if formula is not None:
+            evaluate(formula, np.ones((1, 3)))
+        return formula
 
 
 class Planning(Section):

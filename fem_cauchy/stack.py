@@ -65,3 +65,13 @@ def compile_form(form: Any) -> Any:
     except (TimeoutError, PermissionError):
         with tempfile.TemporaryDirectory() as folder:
             return dolfinx.fem.form(form, jit_options={"cache_dir": folder})
+
+
+def facet_vertices(mesh: Any, facets: Indices) -> Indices:
+    """The geometry's nodes at the vertices of these facets."""
+    dim = mesh.topology.dim
+    mesh.topology.create_connectivity(dim - 1, dim)
+    mesh.topology.create_connectivity(dim, dim - 1)
+    count = dim if mesh.topology.cell_name() != "hexahedron" else 4
+    nodes = dolfinx.mesh.entities_to_geometry(mesh, dim - 1, np.asarray(facets, np.int32))
+    return nodes[:, :count] if len(facets) else np.zeros((0, count), np.int32)

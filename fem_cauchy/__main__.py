@@ -1,0 +1,3 @@
+from fem_cauchy.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,60 @@
+"""The entry point: run one command, and turn a failure into one message and an exit status."""
+
+import logging
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+
+from fem_cauchy.cli.arguments import parser
+from fem_cauchy.errors import describe, exit_status
+
+_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parser().parse_args(argv)
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")  # ranks use the cores better than threads do
+    log = logging.getLogger("fem_cauchy")
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.WARNING if getattr(arguments, "quiet", False) else logging.INFO)
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    try:
+        return _run(arguments)
+    except KeyboardInterrupt:
+        return 130
+    except Exception as error:
+        if _rank() == 0:
+            print(f"error: {describe(error)}", file=sys.stderr, flush=True)
+        if "mpi4py.MPI" in sys.modules:  # or the launcher may kill rank 0 before it has spoken
+            sys.modules["mpi4py.MPI"].COMM_WORLD.Barrier()
+        return exit_status(error)
+
+
+def _rank() -> int:
+    if "mpi4py.MPI" in sys.modules:
+        return int(sys.modules["mpi4py.MPI"].COMM_WORLD.rank)
+    return next((int(os.environ[name]) for name in _RANK_VARIABLES if name in os.environ), 0)
+
+
+def _run(arguments: Namespace) -> int:
+    if arguments.command == "init":
+        from fem_cauchy.cli.init import init
+
+        return init(arguments.folder)
+    if arguments.command == "doctor":
+        from fem_cauchy.cli.doctor import doctor
+
+        return doctor()
+    from fem_cauchy.cli.requirements import check_installed, check_launcher
+    from fem_cauchy.geometry import worker
+
+    check_installed()
+    worker.start()  # Gmsh loads in its own process while DOLFINx loads here
+    from fem_cauchy.cli import jobs
+
+    check_launcher()
+    jobs.run(arguments)
+    return 0

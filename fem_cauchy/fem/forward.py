@@ -1,0 +1,124 @@
+"""Harmonic fields in Ω from their boundary values, with the columns shared among groups of ranks."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from hashlib import blake2b
+from typing import Any
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats, Mask
+from fem_cauchy.fem.functionals import Functionals
+from fem_cauchy.fem.laplace import Dirichlet, Laplace
+from fem_cauchy.fem.layout import choose_layout
+from fem_cauchy.fem.space import Space
+from fem_cauchy.fem.survey import Survey
+from fem_cauchy.geometry import sizing
+from fem_cauchy.geometry.mesh import Mesh
+from fem_cauchy.parallel import Comm, Groups, ranks_per_node
+from fem_cauchy.problem.case import Case
+from fem_cauchy.progress import Progress
+from fem_cauchy.stack import MPI
+
+Cells = tuple[Mesh, Floats]  # a mesh, and the conductivity of each cell
+
+
+class Forward:
+    """The operator on Ω and its factors. Rank 0 passes the `cells`. Collective throughout."""
+
+    def __init__(
+        self, comm: Comm, case: Case, survey: Survey, cells: Cells | None, progress: Progress
+    ) -> None:
+        self.survey, self.progress = survey, progress
+        memory = comm.allreduce(sizing.usable_memory(), MPI.MIN) / ranks_per_node(comm)
+        unknowns = sizing.unknowns(survey.cells, survey.dim, survey.trace.degree)
+        self.layout = choose_layout(
+            unknowns, survey.dim, comm.size, memory, case.solver, case.source
+        )
+        self.groups = Groups.split(comm, self.layout.group_size)
+        with progress.stage("assemble"):
+            mesh, conductivity = self._for_each_group(cells)
+            self.space = Space(self.groups.own, mesh, survey.trace)
+            self.laplace = Laplace(self.space, conductivity)
+        self._factor: Dirichlet | None = None
+        self.solver = ""
+
+    def _for_each_group(self, cells: Cells | None) -> tuple[Mesh | None, Floats | None]:
+        if self.groups.own.rank > 0:
+            return None, None
+        arrays = cells and (cells[0].points, cells[0].cells, cells[1])
+        kinds = self.groups.across.bcast(arrays and [(a.shape, a.dtype.str) for a in arrays])
+        points, nodes, conductivity = map(
+            np.ascontiguousarray, arrays or [np.empty(*k) for k in kinds]
+        )
+        for array in (points, nodes, conductivity):
+            self.groups.across.Bcast(array)
+        return Mesh(points, nodes), conductivity
+
+    def dirichlet(self, fixed: Mask | None = None) -> Dirichlet:
+        """The factor for these fixed nodes; by default for u's. Only one is held at a time."""
+        fixed = self.survey.trace.touching(~self.survey.insulated) if fixed is None else fixed
+        if self._factor is None or not np.array_equal(self._factor.fixed, fixed):
+            if self._factor:
+                self._factor.destroy()
+            with self.progress.stage("factorise"):
+                self._factor = Dirichlet(self.laplace, fixed, "body_", self.layout.direct)
+            self.solver = self._factor.solver.description
+        return self._factor
+
+    @cached_property
+    def tau(self) -> Floats:
+        """The harmonic measure of Γ. Where a part is insulated but not measured, ∂τ/∂ν = 0."""
+        fixed, values = self.survey.indicator()
+        dirichlet = self.dirichlet(fixed)
+        with self.progress.stage("tau"):
+            return np.clip(dirichlet.extend(values[:, None])[:, 0], 0, 1)
+
+    def read(self, functionals: Functionals, field: Floats) -> Floats:
+        return self.groups.own.allreduce(self.space.sampler(functionals)(field))
+
+    def responses(self, functionals: Functionals, traces: Floats) -> Floats:
+        """The functionals of the field of each column of `traces`, on every rank."""
+        dirichlet = self.dirichlet()
+        with self.progress.stage("basis"):
+            sample = self.space.sampler(functionals)
+            table = np.zeros((len(functionals), traces.shape[1]))
+            blocks = list(dirichlet.blocks(traces.shape[1], self.groups.across))
+            for block in self.progress.track(blocks):
+                table[:, block] = sample(dirichlet.extend(traces[:, block]))
+            self.groups.world.Allreduce(MPI.IN_PLACE, table)
+        return table
+
+    @cached_property
+    def sharers(self) -> Any:
+        """The ranks of other groups that hold the same unknowns in the same order as this one."""
+        across = self.groups.across
+        if across.size == 1:
+            return across
+        digest = blake2b(self.space.V.dofmap.list.tobytes() + self.space.original_cells.tobytes())
+        agree = self.groups.world.allreduce(
+            len(set(across.allgather(digest.digest()))) == 1, MPI.LAND
+        )
+        return across if agree else MPI.COMM_SELF
+
+    def fields(
+        self, traces: Floats, columns: Floats, share: Any = None
+    ) -> Iterator[tuple[slice, Floats]]:
+        """The fields of `traces @ columns`, block by block; a share of them, given `sharers`."""
+        dirichlet = self.dirichlet()
+        for block in self.progress.track(list(dirichlet.blocks(columns.shape[1], share))):
+            yield block, dirichlet.extend(traces @ columns[:, block])
+
+    def root_sum_squares(self, traces: Floats, factors: list[Floats]) -> Floats:
+        """For each factor, the pointwise norm of the fields of its columns: factors × unknowns."""
+        owner = np.repeat(np.arange(len(factors)), [factor.shape[1] for factor in factors])
+        sums = np.zeros((len(factors), self.space.owned))
+        for block, fields in self.fields(traces, np.hstack(factors), self.sharers):
+            sums += np.eye(len(factors))[:, owner[block]] @ np.square(fields, out=fields).T
+        self.sharers.Allreduce(MPI.IN_PLACE, sums)
+        return np.sqrt(sums)
+
+    def destroy(self) -> None:
+        if self._factor:
+            self._factor.destroy()
+        self.laplace.destroy()

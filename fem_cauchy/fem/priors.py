@@ -1,0 +1,264 @@
+"""The priors among which the data choose, all written in one orthonormal basis of traces on ∂Ω.
+
+A wide collar gives fields that continue smoothly far beyond the body; a narrow one, or none, gives
+rough ones. Confined to a sector or to a patch of the hidden boundary, a prior stands for a source
+or a singularity there, and leaves the field smooth elsewhere.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+from scipy.spatial import KDTree
+
+from fem_cauchy.arrays import Floats, Mask
+from fem_cauchy.fem.basis import BoundaryFunctions
+from fem_cauchy.fem.norms import BoundaryNorms, Modes
+from fem_cauchy.inverse.estimate import Basis
+from fem_cauchy.inverse.model import Prior
+from fem_cauchy.problem.settings import Method
+
+Window = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Family:
+    """The base harmonic functions of one collar. A width of 0 means Ω̃ = Ω."""
+
+    width: float
+    phi: BoundaryFunctions
+    traces: Floats  # wᵢ at the nodes of ∂Ω, or their coefficients in the common basis
+    conforming: bool = True
+
+    @property
+    def outer(self) -> Mask:
+        """The φᵢ of the outermost piece of ∂Ω̃."""
+        spans = [np.ptp(self.phi.points[self.nodes(self.phi.pieces == p)], axis=0).max()
+                 for p in range(self.phi.pieces.max() + 1)]  # fmt: skip
+        return self.phi.pieces == np.argmax(spans)
+
+    def nodes(self, functions: Mask) -> Mask:
+        return np.any(self.phi.values[:, functions] != 0, axis=1)
+
+
+def own_family(points: Floats, norms: BoundaryNorms, modes: Modes) -> Family:
+    phi = BoundaryFunctions(points, norms.mass, modes.values, modes.pieces, modes.waves)
+    return Family(0.0, phi, modes.values)
+
+
+def common_basis(
+    norms: BoundaryNorms, modes: Modes, families: Sequence[Family], size: float, whole: bool
+) -> Floats:
+    """The modes, followed by what the families' traces need beyond them: nodes × N.
+
+    With `whole` nothing of them is lost. Otherwise the rest is cut where it stops mattering.
+    """
+    root = np.sqrt(norms.mass / norms.mass.sum())[:, None]
+    known, rests = root * modes.values, [np.zeros((len(root), 0))]
+    for family in families:
+        traces = root * family.traces / (1 + family.phi.waves)
+        # A wide collar's functions cancel one another on Γ, so they must be kept more precisely.
+        precision = 1e-6 if whole or family.width > 0.2 * size else 1e-4
+        rests.append(traces / (precision * np.linalg.norm(traces, axis=0).max()))
+    rest = np.hstack(rests)
+    rest -= known @ (known.T @ rest)
+    squares, vectors = np.linalg.eigh(rest.T @ rest)
+    count = int(np.sum(squares > 1))
+    extra = (
+        rest @ vectors[:, ::-1][:, : count if whole else min(count, modes.values.shape[1] * 3 // 4)]
+    )
+    extra = np.linalg.qr(extra - known @ (known.T @ extra))[0]
+    return np.hstack([modes.values, extra / np.where(root > 0, root, np.inf)])
+
+
+@dataclass(frozen=True)
+class Walls:
+    """Where Γ and the hidden boundary are: their nodes, and the size of the body."""
+
+    measured: Floats
+    hidden: Floats
+    size: float
+
+    def hidden_side(self, x: Floats) -> Floats:
+        """0 near Γ, rising smoothly to 1 where the hidden boundary is clearly nearer."""
+        lead = KDTree(self.measured).query(x)[0] - KDTree(self.hidden).query(x)[0]
+        thickness = KDTree(self.measured).query(self.hidden)[0].max()
+        t = np.clip(lead / min(0.3 * self.size, thickness), 0, 1)
+        return t * t * (3 - 2 * t)
+
+    def patches(self, count: int) -> list[Window]:
+        start = self.hidden[_last_max(KDTree(self.measured).query(self.hidden)[0])]
+        centres, reach = _spread_out(self.hidden, start, count)
+        width = np.clip(1.2 * reach, 0.1 * self.size, 0.3 * self.size)
+        return [_bell(centre, width) for centre in centres]
+
+
+def _last_max(values: Floats) -> int:
+    """An arg max that rounding does not decide."""
+    return int(np.flatnonzero(values >= values.max() * (1 - 1e-7))[-1])
+
+
+def _spread_out(points: Floats, start: Floats, count: int) -> tuple[list[Floats], float]:
+    """Points far from one another, and how far the rest are from them at most."""
+    chosen, distance = [start], np.linalg.norm(points - start, axis=1)
+    while len(chosen) < count:
+        chosen.append(points[_last_max(distance)])
+        distance = np.minimum(distance, np.linalg.norm(points - chosen[-1], axis=1))
+    return chosen, float(distance.max())
+
+
+def _bell(centre: Floats, width: float) -> Window:
+    def window(x: Floats) -> Floats:
+        squares = ((x - centre) ** 2).sum(axis=1)
+        return np.exp((squares.min() - squares) / width**2)
+
+    return window
+
+
+class _Maker:
+    """Priors from one family, whose traces are in the common basis."""
+
+    def __init__(self, family: Family, unity: Floats, walls: Walls) -> None:
+        self.family, self.unity, self.walls = family, unity, walls
+        phi = family.phi
+        self.outer = family.outer
+        self.weighted = phi.values * phi.mass[:, None]
+        self.gram = scipy.linalg.cho_factor(self.weighted.T @ phi.values)
+        measures = [phi.mass[family.nodes(phi.pieces == p)].sum() for p in np.unique(phi.pieces)]
+        self.scales = np.sqrt(
+            np.array(measures)[phi.pieces] / (self.weighted * phi.values).sum(axis=0)
+        )
+
+    def prior(
+        self, order: float, where: str, chosen: Mask | None = None, window: Window | None = None
+    ) -> Iterator[Prior]:
+        """b̃ with Sobolev weights of this order on the `chosen` functions, times a window."""
+        phi = self.family.phi
+        chosen = np.ones(len(phi.waves), bool) if chosen is None else chosen
+        b = np.diag(self.scales * (1 + phi.waves**2) ** (-order / 2))[:, chosen]
+        if window and chosen.any():
+            values = window(phi.points)
+            on = values > 1e-5
+            b = scipy.linalg.cho_solve(
+                self.gram, (self.weighted[on].T * values[on]) @ phi.values[on] @ b
+            )
+        factor = normalised(self.family.traces @ b, self.unity)
+        if factor is not None:
+            yield Prior(factor, self.family.width, order, where)
+
+    def whole(self, *orders: float) -> Iterator[Prior]:
+        for order in orders:
+            yield from self.prior(order, "outside", self.outer)
+
+    def holes(self, order: float) -> Iterator[Prior]:
+        return self.prior(order, "holes", ~self.outer)
+
+    def sectors(self, order: float, count: int) -> Iterator[Prior]:
+        for chosen, number in ((self.outer, count), (~self.outer, count // 2)):
+            if chosen.any():
+                x = self.family.phi.points[self.family.nodes(chosen)]
+                start = x[_last_max(np.linalg.norm(x - self.walls.measured.mean(axis=0), axis=1))]
+                centres, reach = _spread_out(x, start, number)
+                for centre in centres:
+                    yield from self.prior(order, "sector", chosen, _bell(centre, reach))
+
+    def hidden(self, order: float) -> Iterator[Prior]:
+        if len(self.walls.hidden):
+            yield from self.prior(order, "hidden side", None, self.walls.hidden_side)
+
+    def patches(self, order: float, count: int) -> Iterator[Prior]:
+        for window in self.walls.patches(count) if len(self.walls.hidden) else []:
+            yield from self.prior(order, "hidden patch", None, window)
+
+
+def normalised(factor: Floats, unity: Floats) -> Floats | None:
+    """The factor without the constant, of unit rms and of least rank; None if nothing is left."""
+    varying = factor - np.outer(unity, unity @ factor)
+    if not np.linalg.norm(varying) > 1e-7 * np.linalg.norm(factor):
+        return None
+    squares, vectors = np.linalg.eigh(varying.T @ varying)
+    return varying @ vectors[:, squares > 1e-14 * squares[-1]] / np.linalg.norm(varying)
+
+
+def _automatic(makers: list[_Maker], own: _Maker, dim: int, order: float | None) -> list[Prior]:
+    """The priors of the collars, widest first, and of ∂Ω itself. `order` overrides every order."""
+
+    def at(default: float) -> float:
+        return default if order is None else order
+
+    rough = (dim - 2) / 2  # the same regularity takes a higher order on a surface
+    priors: list[Prior] = []
+    if makers:
+        wide, middle = makers[0], makers[min(1, len(makers) - 1)]
+        priors += [*wide.whole(*{at(3): 0, at(0): 0}), *wide.holes(at(0))]
+        if middle is not wide:
+            priors += [*middle.whole(at(0)), *middle.holes(at(0))]
+        priors += middle.sectors(at(0), 8)
+    if len(makers) > 2:
+        narrow = makers[2]
+        priors += [*narrow.whole(at(1.5)), *narrow.holes(at(1)), *narrow.hidden(at(1))]
+        priors += narrow.patches(at(0.5), 10)
+    else:
+        priors += [*own.prior(at(4 + rough), "everywhere"), *own.patches(at(2 + rough), 10)]
+    return [*priors, *own.prior(at(2 + rough), "everywhere"), *own.hidden(at(1.5 + rough))]
+
+
+def _one_collar(maker: _Maker, order: float | None) -> list[Prior]:
+    if order is not None:
+        return list(maker.prior(order, "everywhere"))
+    base = 0.0 if maker.family.width else 1.5
+    orders = [base + 4, base + 2, base + 1, base] if maker.family.phi.waves.any() else [0.0]
+    priors = [
+        *maker.whole(*orders),
+        *(p for order in orders[1::2] or orders for p in maker.holes(order)),
+    ]
+    return [*priors, *maker.hidden(base + 0.5), *maker.sectors(base + 0.5, 8)]
+
+
+def _penalty(family: Family, norms: BoundaryNorms, nodal: Floats, kind: str, size: float) -> Floats:
+    """T = (coefficients of the wᵢ) · L⁻¹ for one of the paper's functionals, in units of `size`."""
+    L = norms.factor(size) @ nodal / np.sqrt(size)
+    if kind == "discrete":
+        return family.traces / np.linalg.norm(L, axis=0)
+    if kind == "l2":
+        L = family.phi.values * np.sqrt(family.phi.mass / size)[:, None]
+    _, s, Vt = np.linalg.svd(np.linalg.qr(L, mode="r"))
+    kept = s > 1e-7 * s[0]
+    return family.traces @ Vt[kept].T / s[kept]
+
+
+def make_basis(
+    norms: BoundaryNorms,
+    modes: Modes,
+    own: Family,
+    families: Sequence[Family],
+    walls: Walls,
+    method: Method,
+) -> tuple[Floats, Basis]:
+    """The common basis at the nodes of ∂Ω, and the priors in it. `method` is resolved."""
+    single = method.collar_width is not None or method.functional != "sensors"
+    Q = common_basis(norms, modes, families, walls.size, whole=single)
+    project = Q.T * (norms.mass / norms.mass.sum())
+    unity = project.sum(axis=1)
+    makers = [_Maker(replace(f, traces=project @ f.traces), unity, walls) for f in families]
+    own_maker = _Maker(replace(own, traces=np.eye(Q.shape[1], len(modes.sizes))), unity, walls)
+    penalty = None
+    if not single:
+        priors = _automatic(makers, own_maker, norms.dim, method.smoothness)
+    else:
+        maker = makers[0] if makers else own_maker
+        reserve = _automatic([], own_maker, norms.dim, None)
+        if method.functional == "sensors":
+            priors = _one_collar(maker, method.smoothness) + [
+                replace(p, active=False) for p in reserve
+            ]
+        else:  # the penalty alone shapes the estimate; the priors find the noise and the bound
+            nodal = (families[0] if families else own).traces
+            penalty = _penalty(maker.family, norms, nodal, str(method.functional), walls.size)
+            priors = reserve
+    varying = norms.factor(norms.length) @ (Q - unity) / np.sqrt(norms.mass.sum())
+    squares, vectors = np.linalg.eigh(varying.T @ varying)
+    norm = (vectors * np.sqrt(np.maximum(squares, 0))).T
+    norm -= np.outer(norm @ unity, unity)
+    return Q, Basis(tuple(priors), unity, norm, modes.sizes, modes.pieces, penalty)

@@ -1,0 +1,71 @@
+"""The pointwise error bound of a linear estimate c̃ = R d.
+
+For a value p·c of the field, the error is p·(R K − I) c + p·R noise: a bias and the noise's effect.
+Each has a factor F, with its share of the bound ‖Fᵀ p‖, and the bound is their sum.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.inverse.evidence import Fit
+from fem_cauchy.inverse.model import Prior, compact
+
+BIAS_DEVIATIONS = 3.0
+NOISE_DEVIATIONS = 2.5
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The factors of the bound for the frames that have the same readings."""
+
+    frames: Indices
+    bias: Floats
+    noise: Floats
+
+    @classmethod
+    def of(cls, frames: Indices, R: Floats, K: Floats, fields: Floats, noise: Floats) -> "Spread":
+        """`fields` is the factor of the fields allowed for; `noise` is the reach of each row's."""
+        return cls(frames, (R @ K) @ fields - fields, compact(R * noise))
+
+    def at(self, rows: Floats, scales: Floats) -> Floats:
+        """The bound for each row p, in each of these frames. `scales` multiplies their bias."""
+        bias, noise = (np.linalg.norm(rows @ factor, axis=1) for factor in (self.bias, self.noise))
+        return np.outer(bias, scales[self.frames]) + noise[:, None]
+
+    def shortened(self, least: float) -> "Spread":
+        """The same without its weakest directions, whose rms on ∂Ω adds up to `least` at most."""
+        factors = []
+        for factor in (self.bias, self.noise):
+            U, s, _ = np.linalg.svd(factor, full_matrices=False)
+            factors.append((U * s)[:, np.cumsum(s[::-1] ** 2)[::-1] > least**2])
+        return Spread(self.frames, *factors)
+
+
+def plausible_fields(priors: Sequence[Prior], fit: Fit, spread: float) -> Floats:
+    """The fields that the data suggest, and of every prior as much as could have gone unnoticed.
+
+    `spread` is the rms of the reconstruction on ∂Ω. Ten times that caps what is unnoticed, since
+    far from Γ the data alone would allow anything.
+    """
+    variances = fit.weights + np.minimum(fit.unseen / 2, (10 * spread) ** 2)
+    factors = [np.sqrt(v) * prior.factor for v, prior in zip(variances, priors, strict=True)]
+    return BIAS_DEVIATIONS * compact(np.hstack(factors))
+
+
+def bounded_fields(sizes: Floats, pieces: Indices, M: float, count: int) -> Floats:
+    """All fields of norm at most M, where the first of `count` functions have the norms `sizes`.
+
+    The modes beyond those are allowed for by counting the upper half of them twice. By Weyl's law,
+    that half adds at least as much as all that follow it.
+    """
+    rank = np.concatenate([np.arange(n) / n for n in np.bincount(pieces)])
+    return np.eye(count, len(sizes)) * (M / sizes * np.where(rank >= 0.5, np.sqrt(2), 1))
+
+
+def noise_reach(freedom: Floats) -> Floats:
+    """How many standard deviations of noise to allow: more, where few readings estimated it."""
+    return stdtrit(np.clip(freedom, 2, 1e6), ndtr(NOISE_DEVIATIONS))

@@ -1,0 +1,115 @@
+"""Tests of the data against the model: outliers, the stated noise, and the sign of ∂u/∂ν."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+from scipy.special import chdtri, stdtrit
+
+from fem_cauchy.arrays import Floats, Indices, Mask
+from fem_cauchy.inverse.evidence import Evidence, Fit
+from fem_cauchy.inverse.model import Observations, Prior, compact
+
+_FALSE_ALARM = 1e-4
+UNKNOWN = np.zeros(2, bool)
+
+
+@dataclass(frozen=True)
+class Outlier:
+    sensor: int
+    column: int
+    deviations: float
+    frame: int | None = None  # None: in the frames as a whole
+
+
+def combined(priors: Sequence[Prior], weights: Floats) -> Floats:
+    """The factor of the priors' weighted sum."""
+    pairs = zip(weights, priors, strict=True)
+    return compact(np.hstack([np.sqrt(weight) * p.factor for weight, p in pairs if p.active]))
+
+
+def surprises(seen: Observations, T: Floats, fit: Fit) -> Floats:
+    """How many standard deviations each reading lies from what all the others predict."""
+    sigma = seen.sigma * np.sqrt(fit.variances[seen.column])
+    A = np.column_stack([seen.ones, seen.K @ T]) / sigma[:, None]
+    stacked = np.vstack([A, np.eye(A.shape[1])[1:]])
+    Q = scipy.linalg.qr(stacked, mode="economic", check_finite=False)[0][: len(A)]
+    d = seen.data / sigma[:, None]
+    d = d - np.outer(A[:, 0], A[:, 0] @ d) / (A[:, 0] @ A[:, 0])
+    return (d - Q @ (Q.T @ d)) / np.sqrt(np.maximum(1 - (Q**2).sum(axis=1), 1e-10))[:, None]
+
+
+def _neighbours(seen: Observations, positions: Floats, row: int) -> Indices:
+    others = np.flatnonzero((seen.column == seen.column[row]) & (np.arange(len(seen.K)) != row))
+    distances = np.linalg.norm(positions[seen.sensor[others]] - positions[seen.sensor[row]], axis=1)
+    return others[np.argsort(distances, kind="stable")[:8]]
+
+
+def worst_outlier(
+    seen: Observations, priors: Sequence[Prior], fit: Fit, positions: Floats
+) -> tuple[int, float] | None:
+    """The row that a fit without it rules out most clearly, and by how many deviations."""
+    scores = np.sqrt(np.mean(surprises(seen, combined(priors, fit.weights), fit) ** 2, axis=1))
+    row = int(scores.argmax())
+    column = seen.column[row]
+    if scores[row] < 3 or np.sum(seen.column == column) < 8:
+        return None
+    # Other outliers would hide this one by inflating the noise, so the fit leaves them out too.
+    typical = 1.5 * np.median(scores[seen.column == column])
+    suspects = (seen.column == column) & (scores > max(scores[row] / 2, 5 * typical))
+    suspects[row] = True
+    rest = seen.rows(~suspects)
+    refit = Evidence(rest, priors).fit(rest.data, UNKNOWN)
+    if seen.stated[column]:
+        refit.variances[column] = max(refit.variances[column], 1)
+    kept = ~suspects
+    kept[row] = True
+    trial, place = seen.rows(kept), int(kept[:row].sum())
+    wide = combined(priors, refit.weights + refit.unseen * (refit.weights > 0) / 2)
+    score = float(np.sqrt(np.mean(surprises(trial, wide, refit)[place] ** 2)))
+    # Noise often grows with the signal, so a reading must also stand out from its neighbours.
+    without = np.sqrt(np.mean(surprises(rest, wide, refit) ** 2, axis=1))
+    nearby = _neighbours(trial, positions, place)
+    local = np.sqrt(np.mean(without[nearby - (nearby > place)] ** 2))
+    limit = -stdtrit(max(refit.freedom[column], 1), _FALSE_ALARM / len(scores))
+    return (row, score) if score > max(limit, 5) and score > 4.5 * local else None
+
+
+def worst_glitch(seen: Observations, T: Floats, fit: Fit) -> Outlier | None:
+    """A reading that is far out in one frame of many."""
+    if seen.data.shape[1] < 2:
+        return None
+    z = np.abs(surprises(seen, T, fit))
+    typical = np.maximum(1.5 * np.median(z, axis=0, keepdims=True), 1)
+    z /= typical * np.maximum(1.5 * np.median(z / typical, axis=1, keepdims=True), 1)
+    row, frame = np.unravel_index(z.argmax(), z.shape)
+    if z[row, frame] < 20:
+        return None
+    return Outlier(int(seen.sensor[row]), int(seen.column[row]), float(z[row, frame]), int(frame))
+
+
+def noisier_than_stated(stated: Mask, free: Fit, frames: int) -> Mask:
+    """The columns whose scatter, in a fit that was free to choose it, exceeds the stated noise."""
+    freedom = np.maximum(free.freedom * frames, 1)
+    return stated & (free.variances > np.maximum(chdtri(freedom, _FALSE_ALARM) / freedom, 1.5))
+
+
+def sign_gain(evidence: Evidence, seen: Observations, free: Fit) -> tuple[float, Fit]:
+    """How much the log evidence rises when the second column changes sign, and that fit."""
+    flipped = evidence.fit(seen.data * (1 - 2 * seen.column[:, None]), UNKNOWN)
+    return flipped.log_evidence - free.log_evidence, flipped
+
+
+def sign_looks_reversed(evidence: Evidence, seen: Observations, free: Fit) -> bool:
+    """Whether the other sign explains the data decisively better.
+
+    On a straight or circular Γ, both signs belong to harmonic fields, mirror images of each other.
+    A field that merely grows into the body gains a few units for each parameter from the change,
+    so more than that is needed, unless the given sign cannot be fitted as closely at all.
+    """
+    if not seen.column.any():
+        return False
+    gain, flipped = sign_gain(evidence, seen, free)
+    closer = np.max(free.variances / flipped.variances) > 2
+    return gain > 15 + (0 if closer else 3) * flipped.parameters

@@ -1,0 +1,38 @@
+"""Write columns of numbers as CSV."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats
+
+
+def write_columns(path: Path, columns: Mapping[str, Floats], digits: int | None = None) -> None:
+    """Columns of shape n × frames give n rows for each frame, and a column `frame` after x, y, z.
+
+    Numbers keep their full precision, unless `digits` is given for the n × frames ones. A column
+    that is all NaN is left blank.
+    """
+    varying = [column for column in columns.values() if column.ndim == 2]
+    frames = varying[0].shape[1] if varying else 1
+    names, cells = [], []
+    for name, column in columns.items():
+        if varying and name not in ("x", "y", "z") and "frame" not in names:
+            names.append("frame")
+            cells.append(["@"] * len(column))
+        names.append(name)
+        if column.ndim == 2:
+            kind = "%d" if column.dtype.kind in "biu" else f"%.{digits}g" if digits else "%r"
+            cells.append([kind] * len(column))
+        else:
+            cells.append(["" if value != value else repr(value) for value in (column + 0).tolist()])
+    # What is the same in every frame is formatted once, into a template for the rest.
+    template = "".join(",".join(row) + "\n" for row in zip(*cells, strict=True))
+    with path.open("w", encoding="ascii", newline="") as file:
+        file.write(",".join(names) + "\n")
+        for frame in range(frames):
+            values = (
+                np.column_stack([c[:, frame] for c in varying]).ravel().tolist() if varying else []
+            )
+            file.write(template.replace("@", str(frame)) % tuple(values))

@@ -1,0 +1,1 @@
+"""The jobs, from a case to a result. What users may call is exported by the package. Internal."""

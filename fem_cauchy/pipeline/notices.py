@@ -1,0 +1,119 @@
+"""Warnings and notes, in plain words. A warning means that the answer may be wrong."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fem_cauchy.arrays import Indices
+from fem_cauchy.fem.survey import Stations, Survey
+from fem_cauchy.geometry.selection import sensor_spacing
+from fem_cauchy.geometry.sensors import coordinates
+from fem_cauchy.inverse.estimate import Estimator
+from fem_cauchy.pipeline.observe import second_quantity
+from fem_cauchy.problem.readings import Points, Readings
+
+GUIDE_ONLY = (
+    "In 3D, τ is only a guide: it is too hopeful about how far the data reach. "
+    "Let the bound decide."
+)
+
+
+def _rows(points: Points, indices: Indices) -> str:
+    more = f" and {len(indices) - 5} more" if len(indices) > 5 else ""
+    return f"{points.source}, {', '.join(points.row(index) for index in indices[:5])}{more}"
+
+
+def about_readings(
+    readings: Readings, sensors: Stations, size: float
+) -> tuple[list[str], list[str]]:
+    """Warnings and notes on readings that were left out or moved."""
+    points, name = readings.points, second_quantity(readings)
+    warnings, notes = [], []
+    missing = {key: np.isnan(value) for key, value in readings.values.items()}
+    for key, gaps in missing.items():
+        expected = np.ones(len(gaps), bool) if key == "u" else ~sensors.inside & ~sensors.insulated
+        dead = np.flatnonzero(gaps.any(axis=1) & expected)
+        if len(dead):  # many gaps in one column mean that it was measured at other points
+            planned = len(dead) > len(gaps) / 4 and not np.all([*missing.values()], axis=0).any()
+            (notes if planned else warnings).append(
+                f"{len(dead)} sensor(s) lack a reading of {key}"
+                f"{'' if planned else ' (dead sensors)'}, and are left out where they do: "
+                f"{_rows(points, dead)}."
+            )
+    slopes = np.nan_to_num(readings.values.get(name, np.zeros((len(sensors), 1))), nan=np.inf)
+    given = np.isfinite(slopes).any(axis=1) & (name in readings.values)
+    corners = np.flatnonzero(given & ~sensors.has_normal & ~sensors.insulated)
+    if len(corners):
+        notes.append(
+            f"The {name} of {len(corners)} sensor(s) on a corner is left out, since the normal "
+            f"there is ambiguous. Columns nx, ny[, nz] would settle it: {_rows(points, corners)}."
+        )
+    if np.any(np.isfinite(slopes) & (slopes != 0) & sensors.insulated[:, None]):
+        notes.append(f"Readings of {name} on insulated parts are left out: it is 0 there.")
+    if sensors.moved.max() > 1e-6 * size:
+        (warnings if sensors.moved.max() > 0.01 * size else notes).append(
+            f"Sensors off the boundary were projected onto it. The largest distance is "
+            f"{sensors.moved.max():.3g}, for {points.place(int(sensors.moved.argmax()))}."
+        )
+    if sensors.inside.any():
+        notes.append(f"{sensors.inside.sum()} sensor(s) read u inside the body.")
+    return warnings, notes
+
+
+def about_coverage(survey: Survey, sensors: Stations, estimator: Estimator) -> Iterator[str]:
+    seen = estimator.tikhonov.seen
+    if (
+        not (seen.column.any() or sensors.insulated.any() or sensors.inside.any())
+        and survey.hidden.any()
+    ):
+        yield (
+            "There is no reading of dudn or flux, and no sensor is on an insulated part. Values of "
+            "u alone do not determine the field: τ overstates what is known."
+        )
+    positions = sensors.positions[np.unique(seen.sensor)]
+    centres = survey.outline.points[survey.outline.facets[survey.measured]].mean(axis=1)
+    distance, spacing = KDTree(positions).query(centres)[0], sensor_spacing(positions)
+    reach = (4 if survey.dim == 2 else 2) * spacing
+    if distance.max() > np.clip(reach, 0.06 * survey.size, max(0.25 * survey.size, 1.5 * spacing)):
+        yield (
+            "A stretch of the measured boundary Γ has no sensor near it. The gap is widest at "
+            f"{coordinates(centres[distance.argmax()])}, {distance.max():.3g} from the nearest "
+            "sensor. τ is too hopeful there; the bound allows for the gap."
+        )
+
+
+def about_fit(readings: Readings, estimator: Estimator) -> Iterator[str]:
+    findings, names = estimator.findings, ("u", second_quantity(readings))
+    if findings.reversed_sign:
+        meaning = "−k ∂u/∂ν" if names[1] == "flux" else "∂u/∂ν"
+        yield (
+            f"The sign of {names[1]} looks reversed: the data fit a harmonic function far better "
+            f"with the other sign. It must be {meaning}, with ν pointing out of the body."
+        )
+    for outlier in findings.outliers:
+        action = "It is left out."
+        if outlier.frame is not None:
+            action = (
+                f"That is in frame {outlier.frame}, and it was kept: blank it if it is a glitch."
+            )
+        yield (
+            f"{readings.points.place(outlier.sensor)} is an outlier: its {names[outlier.column]} is "
+            f"{outlier.deviations:.0f} standard deviations from what the other sensors predict. {action}"
+        )
+    for column in np.flatnonzero(findings.noisier):
+        yield (
+            "The data do not fit a harmonic function at the stated noise: the misfit of "
+            f"{names[column]} is {np.sqrt(findings.fit.variances[column]):.2g} times "
+            f"{names[column]}_sigma, and that larger noise was used. Check the sigma, the units, the "
+            "geometry and mesh_size, and that the field is steady and has no sources."
+        )
+    seen = estimator.tikhonov.seen
+    for column in np.flatnonzero(findings.estimated & (np.bincount(seen.column, minlength=2) > 0)):
+        if findings.fit.freedom[column] * seen.data.shape[1] < 2:
+            yield (
+                f"There are too few readings to estimate the noise of {names[column]}, so the bound "
+                f"may be too small. State {names[column]}_sigma."
+            )
+    if estimator.choice.doubt:
+        yield estimator.choice.doubt

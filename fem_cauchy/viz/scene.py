@@ -1,0 +1,51 @@
+"""What the pictures and the report show, as plain arrays on one rank."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fem_cauchy.arrays import Floats, Indices, Mask
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The fields of one frame on a VTK grid, and the boundary."""
+
+    dim: int
+    points: Floats  # n × 3
+    cells: Indices  # in VTK's node order
+    cell_type: int
+    fields: dict[
+        str, Floats
+    ]  # tau, reliable; after a solve u, bound; with a true solution true, error
+    threshold: float
+    wall_points: Floats  # ∂Ω as small straight tiles: their nodes (k × dim),
+    wall_tiles: Indices  # their vertices (t × dim),
+    measured: Mask  # and which tiles are on Γ,
+    insulated: Mask  # or insulated
+    sensors: Floats  # m × dim; may be empty
+    frame: int | None  # None where the data have no frames
+
+
+@dataclass(frozen=True)
+class SensorFit:
+    """One quantity's readings in the frame shown, beside the reconstruction."""
+
+    name: str  # u, dudn or flux
+    rows: Indices  # in the table of readings, counted from 1
+    readings: Floats  # NaN where this frame has none
+    fitted: Floats
+    sigma: Floats
+
+
+@dataclass(frozen=True)
+class Story:
+    """The report's contents beyond the pictures."""
+
+    summary: dict[str, Any]
+    boundary: dict[str, Floats]  # the columns of boundary.csv, in the frame shown
+    fits: tuple[SensorFit, ...]
+    alphas: (
+        Floats  # the curve whose lowest point chose α; the evidence's for a fixed α; may be empty
+    )
+    scores: Floats
+    frame: int | None
