@@ -161,6 +161,22 @@ def test_small_hole_grades_into_the_bulk():
     assert (lengths.max(axis=1) / lengths.min(axis=1)).max() < 3 and len(mesh.cells) < 1500
 
 
+def test_finely_drawn_outline_is_meshed_to_its_middle():
+    angles = np.linspace(0, 2 * np.pi, 2500, endpoint=False)
+    points = np.column_stack([np.cos(angles), np.sin(angles)])
+    lengths = edges(mesh_of(Sizing(0.2), shape="polygon", vertices=points.tolist()))[1]
+    assert lengths.max() < 0.3
+
+
+def test_script_far_from_the_origin(tmp_path):
+    text = """a = 1e6; Point(1) = {a, a, 0}; Point(2) = {a + 1, a, 0}; Point(3) = {a, a + 1, 0};
+    Line(1) = {1, 2}; Circle(2) = {2, 1, 3}; Line(3) = {3, 1};
+    Curve Loop(1) = {1:3}; Plane Surface(1) = {1};"""
+    mesh = from_text(tmp_path / "far.geo", text, Sizing(0.1, 2, per_turn=12))
+    assert curved_area(mesh) == pytest.approx(np.pi / 4, rel=1e-6)
+    assert mesh.points.min(axis=0).tolist() == [1e6, 1e6]
+
+
 def test_absurd_size_is_refused_before_meshing():
     with pytest.raises(InputError, match="larger mesh_size"):
         mesh_of(Sizing(1e-4), shape="box")
@@ -283,6 +299,14 @@ def test_extruded_layers_and_scaling_factor(tmp_path, own_sizes):
     assert sum(part_sizes(mesh).values()) == pytest.approx(10e-6)
 
 
+def test_curvature_in_the_built_in_kernel(tmp_path):
+    text = """Point(1) = {0, 0, 0}; Point(2) = {1, 0, 0}; Point(3) = {0, 1, 0};
+    Line(1) = {1, 2}; Circle(2) = {2, 1, 3}; Line(3) = {3, 1};
+    Curve Loop(1) = {1:3}; Plane Surface(1) = {1}; Extrude {0, 0, 5} { Surface{1}; }"""
+    mesh = from_text(tmp_path / 'a "rod".geo', text, Sizing(2, per_turn=32))
+    assert measure(mesh) == pytest.approx(5 * np.pi / 4, rel=0.01)
+
+
 def test_thin_curved_wall_in_a_script(tmp_path):
     text = OCC + "Cylinder(1) = {0,0,0, 0,0,1, 1}; Cylinder(2) = {0,0,0, 0,0,1, 0.98};"
     text += "Rotate {{0,0,1}, {0,0,0}, 0.2} { Volume{2}; }"
@@ -302,6 +326,7 @@ def test_thin_curved_wall_in_a_script(tmp_path):
         (SQUARE + "Rotate {{1, 0, 0}, {0, 0, 0}, 1} { Surface{1}; }", "tilted"),
         (OCC + "Disk(1) = {0, 0, 0, 1}; Disk(2) = {1, 0, 0, 1};", "overlap"),
         (OCC + "Disk(1) = {0, 0, 0, 1}; Disk(2) = {0, 0, 0, 0.3};", "overlap"),
+        (OCC + "Box(1) = {0, 0, 0, 1, 1, 1}; Sphere(2) = {0.5, 0.5, 0.5, 0.1};", "overlap"),
         (OCC + "Box(1) = {0, 0, 0, 1, 1, 1}; Box(2) = {1, 0.3, 0.3, 1, 0.5, 0.5};", "Fragments"),
     ],
 )

@@ -113,7 +113,8 @@ def _include(path: Path, wrapper: Path) -> str | None:
     """
     import gmsh
 
-    wrapper.write_bytes(b'Include "%b";\n' % bytes(path).replace(b'"', b'\\"'))
+    quote = b"'" if '"' in str(path) else b'"'
+    wrapper.write_bytes(b"Include " + quote + bytes(path) + quote + b";\n")
     gmsh.logger.start()
     try:
         gmsh.open(str(wrapper))

@@ -112,7 +112,9 @@ def _generate(dim: int, size: float) -> None:
 
     model.set_options({"Mesh.MeshOnlyEmpty": 1, "Mesh.Renumber": 0, "Mesh.MaxRetries": 0})
     model.set_options({"Mesh.MeshSizeMax": size, "Mesh.MeshSizeExtendFromBoundary": 0})
-    model.set_options({"Mesh.AngleToleranceFacetOverlap": 0.01})
+    model.set_options(
+        {"Mesh.AngleToleranceFacetOverlap": 0.01, "Mesh.Algorithm": size_fields.DELAUNAY}
+    )
     size_fields.use_smallest([size_fields.from_boundary(dim, size)])
     gmsh.model.mesh.generate(dim)
 

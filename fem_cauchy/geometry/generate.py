@@ -17,6 +17,7 @@ Labels = dict[int, dict[int, list[Label]]]  # by dimension, then by entity: its 
 
 _ATTEMPTS = 5
 _JACOBIAN_MARGIN = 0.05
+_FEW_FOLDED = 0.01  # a share of the curved cells that is straightened rather than meshed again
 _TRIAL_CELLS_ACROSS = 8
 _TRIAL_PER_TURN = 12
 _SIGNS_OF_COARSENESS = (
@@ -104,9 +105,13 @@ class Geometry:
                 if any(sign in str(error) for sign in _SIGNS_OF_COARSENESS):
                     continue
                 break
-            if not len(curved.inverted(mesh, _JACOBIAN_MARGIN)):
+            folded = len(curved.inverted(mesh, _JACOBIAN_MARGIN))
+            if not folded:
                 return mesh
             spare = spare or mesh
+            if folded <= _FEW_FOLDED * curved.is_curved(mesh).sum():
+                spare = mesh
+                break
             if sizing.size is None or attempt >= 2:
                 break
         if spare:
@@ -134,13 +139,12 @@ def _generate(geometry: Geometry, sizing: Sizing, attempt: int) -> tuple[Floats,
 
     labels = geometry.build()
     dim = max(labels)
-    scale = geometry.frame.scale * gmsh.option.getNumber("Mesh.ScalingFactor")  # as on saving
-    frame = replace(geometry.frame, scale=scale)
-    box = np.reshape([gmsh.model.getBoundingBox(dim, tag) for tag in labels[dim]], (-1, 3))
+    frame, box = _working_frame(geometry.frame, dim, list(labels[dim]))
     size = extent(box) / _TRIAL_CELLS_ACROSS if sizing.size is None else frame.length(sizing.size)
     graded = _graded_points(sizing, frame, size, box)
     spreads = sizing.own_sizes and _has_point_sizes(geometry)
     _fix_options()
+    gmsh.model.mesh.clearHomologyRequests()
     if geometry.structured and sizing.own_sizes:
         structure.loosen(0 if attempt or len(graded) else 1.2 * size)
     elif geometry.structured:
@@ -165,6 +169,25 @@ def _generate(geometry: Geometry, sizing: Sizing, attempt: int) -> tuple[Floats,
         gmsh.model.mesh.setOrder(2)
     points, blocks = model.copy_mesh(labels)
     return frame.outward(points), blocks
+
+
+def _working_frame(frame: Frame, dim: int, body: list[int]) -> tuple[Frame, Floats]:
+    """The frame of the model as built, and the corners of its pieces' boxes in that frame.
+
+    The built-in kernel differentiates numerically, which fails far from the origin. So its models
+    are moved there, unless they have size fields, which would stay behind.
+    """
+    import gmsh
+
+    frame = replace(frame, scale=frame.scale * gmsh.option.getNumber("Mesh.ScalingFactor"))
+    box = np.reshape([gmsh.model.getBoundingBox(dim, tag) for tag in body], (-1, 3))
+    far = np.abs(box[0]).max() > 100 * extent(box)
+    if not far or len(gmsh.model.mesh.field.list()) or not structure.is_built_in():
+        return frame, box
+    model.set_options({"Geometry.AutoCoherence": 0})
+    gmsh.model.geo.translate(gmsh.model.getEntities(), *-box[0])
+    gmsh.model.geo.synchronize()
+    return replace(frame, origin=tuple(frame.outward(box[0]))), box - box[0]
 
 
 def _graded_points(sizing: Sizing, frame: Frame, size: float, box: Floats) -> Floats:

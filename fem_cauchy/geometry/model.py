@@ -77,14 +77,16 @@ class _Numbering:
     """Turns node tags, which may start anywhere and have gaps, into positions."""
 
     def __init__(self, tags: Indices) -> None:
-        self.order = np.argsort(tags, kind="stable")
-        self.tags = tags[self.order]
+        order = np.argsort(tags, kind="stable")
+        self.order = order.astype(np.int32) if len(tags) < 2**31 else order  # half as much to send
+        self.tags = tags[order]
         if (self.tags[1:] == self.tags[:-1]).any():
             raise InputError("two nodes have the same number")
         self.dense = len(tags) > 0 and self.tags[-1] - self.tags[0] == len(tags) - 1
 
     def __call__(self, tags: Indices) -> Indices:
-        return self.order[tags - self.tags[0] if self.dense else np.searchsorted(self.tags, tags)]
+        ranks = tags - self.tags[0] if self.dense else np.searchsorted(self.tags, tags)
+        return self.order.take(ranks)
 
 
 @functools.cache

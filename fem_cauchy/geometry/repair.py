@@ -23,8 +23,7 @@ def node_codes(count: int) -> Indices:
 
 def row_codes(rows: Indices, count: int) -> Indices:
     """A code for each row that does not depend on the order within it."""
-    codes = node_codes(count)
-    return sum((codes[column] for column in rows.T[1:]), codes[rows[:, 0]])
+    return np.einsum("ij->i", node_codes(count).take(rows))
 
 
 def representatives(points: Floats, share: float = 1e-10) -> Indices:
@@ -63,7 +62,8 @@ def without_repeats(mesh: Mesh) -> Mesh:
     count = len(mesh.points)
     parts = tuple(replace(p, members=distinct(p.members, count)) for p in mesh.parts)
     codes = row_codes(mesh.vertices, count)
-    if np.diff(np.sort(codes)).all():
+    ordered = np.sort(codes)
+    if (ordered[1:] != ordered[:-1]).all():
         return replace(mesh, parts=parts)
     _, first, copy_of = np.unique(codes, return_index=True, return_inverse=True)
     position = np.argsort(np.argsort(first))[copy_of]

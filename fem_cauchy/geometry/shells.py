@@ -39,7 +39,7 @@ def check_closed(points: Floats, triangles: Indices, source: str) -> None:
 def solids(points: Floats, triangles: Indices, source: str) -> list[Solid]:
     """The connected pieces inside an odd number of the closed surfaces."""
     check_closed(points, triangles, source)
-    shells = _shells(triangles, len(points))
+    shells = components(triangles, len(points))
     corners = [points[triangles[rows]] for rows in shells]
     samples = np.array([shell[0].mean(axis=0) for shell in corners])
     holds = np.zeros((len(shells), len(shells)), dtype=bool)  # [i, j]: shell j is inside shell i
@@ -57,13 +57,14 @@ def solids(points: Floats, triangles: Indices, source: str) -> list[Solid]:
     return pieces
 
 
-def _shells(triangles: Indices, count: int) -> list[Indices]:
+def components(facets: Indices, count: int) -> list[Indices]:
+    """The rows of each connected set of facets. `count` is the number of points."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    links = (triangles[:, :2].ravel(), triangles[:, 1:].ravel())
+    links = (facets[:, :-1].ravel(), facets[:, 1:].ravel())
     graph = coo_array((np.ones(len(links[0])), links), shape=(count, count))
-    shell = connected_components(graph, directed=False)[1][triangles[:, 0]]
+    shell = connected_components(graph, directed=False)[1][facets[:, 0]]
     order = np.argsort(shell, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(shell[order])) + 1)
 

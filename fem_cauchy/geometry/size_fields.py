@@ -8,6 +8,7 @@ from fem_cauchy.arrays import Floats
 from fem_cauchy.geometry.model import entities, set_options
 from fem_cauchy.geometry.structure import unrolled
 
+DELAUNAY = 5  # the default, frontal algorithm silently gives up on a wide range of sizes
 FEATURE_GROWTH = 0.35  # how quickly cells grow with the distance from a small feature
 
 
@@ -25,7 +26,10 @@ class Fields:
         self.size = min(size, option("Mesh.MeshSizeMax") * self.factor)
         per_turn = max(round(per_turn * self.factor), option("Mesh.MeshSizeFromCurvature"))
         set_options({"Mesh.MeshSizeMin": 0, "Mesh.MeshSizeMax": self.size / self.factor})
-        set_options({"Mesh.MeshSizeFromCurvature": per_turn})
+        ruled = {tag for tag in entities(2) if gmsh.model.getType(2, tag) == "Surface"}
+        set_options({"Mesh.MeshSizeFromCurvature": 0 if ruled else per_turn})
+        if ruled and per_turn:
+            self.fields += _from_curves(ruled, per_turn)
         use_smallest(self.fields)
 
     def grow_from(self, points: Floats, smallest: float, growth: float) -> None:
@@ -34,6 +38,8 @@ class Fields:
 
         if not len(points) or smallest >= self.size:
             return
+        if smallest < self.size / 16:
+            set_options({"Mesh.Algorithm": DELAUNAY})
         first = max(entities(0), default=0) + 1
         tags = list(range(first, first + len(points)))
         for tag, point in zip(tags, points.tolist(), strict=True):
@@ -116,6 +122,27 @@ def from_boundary(dim: int, size: float) -> int:
     """A field that grows from the cells on the boundary of a body of dimension `dim`."""
     boundary = {"CurvesList" if dim == 2 else "SurfacesList": entities(dim - 1)}
     return add_field("Extend", SizeMax=size, DistMax=size / FEATURE_GROWTH, Power=1, **boundary)
+
+
+def _from_curves(ruled: set[int], per_turn: float) -> list[int]:
+    """Sizes for curvature, from each curve to itself and the `ruled` surfaces that it bounds.
+
+    Gmsh's own rule takes minutes on the built-in kernel's curved surfaces.
+    """
+    import gmsh
+
+    by_size: dict[float, list[int]] = {}
+    for curve in entities(1):
+        (low,), (high,) = gmsh.model.getParametrizationBounds(1, curve)
+        samples = gmsh.model.getCurvature(1, curve, np.linspace(low, high, 18)[1:-1])
+        if gmsh.model.getType(1, curve) != "Line" and (bend := np.quantile(samples, 0.75)) > 0:
+            by_size.setdefault(float(f"{2 * np.pi / per_turn / bend:.2g}"), []).append(curve)
+    fields = []
+    for size, curves in by_size.items():
+        beside = {int(tag) for curve in curves for tag in gmsh.model.getAdjacencies(1, curve)[0]}
+        where = {"CurvesList": curves, "SurfacesList": sorted(beside & ruled)}
+        fields.append(add_field("Constant", VIn=size, VOut=1e22, **where))
+    return fields
 
 
 def _drop_script_sizes() -> None:

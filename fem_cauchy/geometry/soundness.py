@@ -8,6 +8,7 @@ from fem_cauchy.geometry.blocks import place
 from fem_cauchy.geometry.curved import determinants
 from fem_cauchy.geometry.mesh import Mesh
 from fem_cauchy.geometry.repair import node_codes
+from fem_cauchy.geometry.shells import components
 
 _CHUNK = 16384  # cells at a time, to stay in the processor's cache
 _NEIGHBOURS = 6
@@ -22,7 +23,9 @@ def check_finite(points: Floats, source: str) -> None:
 def check(mesh: Mesh, source: str) -> None:
     """No cell is flat, and cells meet only in whole facets, two at a time, without overlap."""
     check_sizes(mesh, source)
-    _check_contacts(mesh, *_boundary(mesh, source), source)
+    cells, opposite = _boundary(mesh, source)
+    _check_contacts(mesh, cells, opposite, source)
+    _check_buried(mesh, cells, opposite, source)
 
 
 def check_sizes(mesh: Mesh, source: str) -> None:
@@ -40,22 +43,21 @@ def check_sizes(mesh: Mesh, source: str) -> None:
 
 def _boundary(mesh: Mesh, source: str) -> tuple[Indices, Indices]:
     """For each facet of only one cell: that cell, and which of its vertices is opposite."""
-    of_vertices = node_codes(len(mesh.points)).take(mesh.vertices.T)
-    codes = (of_vertices.sum(axis=0) - of_vertices).ravel()
+    codes = node_codes(len(mesh.points)).take(mesh.vertices)
+    codes = np.subtract(np.einsum("ij->i", codes)[:, None], codes, out=codes).ravel()
     ordered = np.sort(codes)
     same = ordered[1:] == ordered[:-1]
     if (crowded := same[1:] & same[:-1]).any():
-        cell = (codes == ordered[crowded.argmax()]).argmax() % len(mesh.cells)
+        cell = (codes == ordered[crowded.argmax()]).argmax() // (mesh.dim + 1)
         raise _not_joined(mesh.points[mesh.vertices[cell]].mean(axis=0), source)
     single = ordered[~(np.append(same, False) | np.append(False, same))]
     if not len(single):
         raise _not_joined(mesh.points[0], source)
-    seen = np.zeros(2**22, dtype=bool)  # a sieve on the low bits, before the exact comparison
-    seen[single.view(np.int64) & (len(seen) - 1)] = True
-    likely = np.flatnonzero(seen[codes.view(np.int64) & (len(seen) - 1)])
-    found = single[np.searchsorted(single, codes[likely]) % len(single)] == codes[likely]
-    opposite, cells = np.divmod(likely[found], len(mesh.cells))
-    return cells, opposite
+    seen = np.zeros(2**16, dtype=bool)  # a sieve on 16 of the bits, before the exact comparison
+    seen[single.view(np.uint16)[::4]] = True
+    likely = np.flatnonzero(seen[codes.view(np.uint16)[::4]])
+    likely = likely[np.argsort(codes[likely])]
+    return np.divmod(np.sort(likely[np.searchsorted(codes[likely], single)]), mesh.dim + 1)
 
 
 def _check_contacts(mesh: Mesh, cells: Indices, opposite: Indices, source: str) -> None:
@@ -74,6 +76,34 @@ def _check_contacts(mesh: Mesh, cells: Indices, opposite: Indices, source: str) 
         inside &= cells[near] != cells
         if inside.any():
             raise _not_joined(mesh.points[0] + centres[inside.argmax()], source)
+
+
+def _check_buried(mesh: Mesh, cells: Indices, opposite: Indices, source: str) -> None:
+    """Of several pieces, none may lie within another, as when a hole for it was forgotten."""
+    rows = np.take_along_axis(
+        mesh.vertices[cells], (opposite[:, None] + np.arange(mesh.dim + 1)) % (mesh.dim + 1), axis=1
+    )
+    shells = components(rows[:, 1:], len(mesh.points))
+    if len(shells) == 1:
+        return
+    corners = mesh.points[rows] - mesh.points[0]
+    apex, facets = corners[:, 0], corners[:, 1:]
+    outward = np.sign(determinants(facets - apex[:, None]))
+    for shell in shells:
+        centre = facets[shell[0]].mean(axis=0)
+        if outward[shell] @ determinants(facets[shell] - centre) > 0:  # not the wall of a hole
+            probe = centre + 1e-5 * (centre - apex[shell[0]])
+            if outward @ _turns(facets - probe) > 0.5:
+                raise _not_joined(mesh.points[0] + centre, source)
+
+
+def _turns(facets: Floats) -> Floats:
+    """The signed share of all directions from the origin that each facet covers."""
+    if facets.shape[1] == 2:
+        return np.arctan2(determinants(facets), np.vecdot(facets[:, 0], facets[:, 1])) / (2 * np.pi)
+    unit = facets / np.linalg.norm(facets, axis=2, keepdims=True)
+    cosines = np.vecdot(unit, np.roll(unit, 1, axis=1)).sum(axis=1)
+    return np.arctan2(determinants(unit), 1 + cosines) / (2 * np.pi)
 
 
 def _not_joined(point: Floats, source: str) -> InputError:

@@ -24,13 +24,20 @@ def unrolled() -> bytes:
         return path.read_bytes()
 
 
+def is_built_in() -> bool:
+    """Whether the whole model is of Gmsh's own kernel."""
+    import gmsh
+
+    kinds = (gmsh.model.getType(*entity) for entity in gmsh.model.getEntities())
+    return not gmsh.model.occ.getEntities() and not any("Discrete" in kind for kind in kinds)
+
+
 def remove() -> None:
     """The built-in kernel restores its constraints, so its model is built again without them."""
     import gmsh
 
     gmsh.model.mesh.removeConstraints()
-    kinds = (gmsh.model.getType(*entity) for entity in gmsh.model.getEntities())
-    if gmsh.model.occ.getEntities() or any(kind.startswith("Discrete") for kind in kinds):
+    if not is_built_in():
         return
     gmsh.model.removePhysicalGroups()  # their names are known already, and may not parse again
     text = _CONSTRAINT.sub(b"", unrolled())
