@@ -12,8 +12,10 @@ if TYPE_CHECKING:
     from fem_cauchy.errors import InputError, SolverError
     from fem_cauchy.io.case import read_case
     from fem_cauchy.io.readings import read_readings
+    from fem_cauchy.pipeline.plan import Plan, plan
     from fem_cauchy.pipeline.prepared import Prepared, prepare, reliability, solve
     from fem_cauchy.pipeline.result import Result
+    from fem_cauchy.pipeline.simulate import simulate
     from fem_cauchy.problem.boundary import Boundary
     from fem_cauchy.problem.case import Case
     from fem_cauchy.problem.domain import Domain
@@ -27,16 +29,19 @@ __all__ = [
     "InputError",
     "Method",
     "Output",
+    "Plan",
     "Planning",
     "Prepared",
     "Readings",
     "Result",
     "Solver",
     "SolverError",
+    "plan",
     "prepare",
     "read_case",
     "read_readings",
     "reliability",
+    "simulate",
     "solve",
 ]
 
@@ -45,6 +50,8 @@ _MODULES = {
     "errors": ("InputError", "SolverError"),
     "io.case": ("read_case",),
     "io.readings": ("read_readings",),
+    "pipeline.plan": ("Plan", "plan"),
+    "pipeline.simulate": ("simulate",),
     "pipeline.prepared": ("Prepared", "prepare", "reliability", "solve"),
     "pipeline.result": ("Result",),
     "problem.boundary": ("Boundary",),

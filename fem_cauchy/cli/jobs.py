@@ -1,9 +1,12 @@
 """The commands that compute. Each is a thin layer on the API."""
 
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
+from fem_cauchy.errors import InputError
 from fem_cauchy.io.case import read_case
+from fem_cauchy.io.readings import read_points
 from fem_cauchy.parallel import on_root, together
 from fem_cauchy.pipeline.prepared import Prepared, prepare, reliability
 from fem_cauchy.pipeline.publish import check_target
@@ -77,4 +80,62 @@ def _prepare(arguments: Namespace) -> None:
     log.info("The prepared problem is in %s.", arguments.out)
 
 
-_JOBS = {"solve": _solve, "reliability": _reliability, "prepare": _prepare}
+def _plan(arguments: Namespace) -> None:
+    from fem_cauchy.pipeline.plan import plan
+
+    proposal = plan(_read(arguments, data=False))
+    proposal.write(arguments.out, pictures=not arguments.no_pictures)
+    summary = proposal.summary
+    _tell(summary)
+    found = summary["worst_bound"]
+    log.info(
+        "The worst bound on the target is %.3g with these %d sensors, and %.3g with evenly spaced ones.",
+        found["proposed"], len(proposal.sensors), found["evenly_spaced"],
+    )  # fmt: skip
+    for row in summary["by_sensors"]:
+        log.info("  with %5d sensors: %.3g", row["sensors"], row["worst_bound"])
+    for row in summary["by_noise"]:
+        log.info("  with %5g × the noise: %.3g", row["factor"], row["worst_bound"])
+    for row in summary["choices"]:
+        log.info(
+            "Γ = %s: %.1f%% of the body is reliable.", row["name"], 100 * row["reliable_share"]
+        )
+    log.info("The table to fill in is %s.", arguments.out / "sensors.csv")
+
+
+def _simulate(arguments: Namespace) -> None:
+    from fem_cauchy.pipeline.simulate import simulate, write_readings
+
+    def sensors() -> Any:
+        if arguments.out.exists() and not arguments.force:
+            raise InputError(
+                f"{arguments.out} exists, and may hold real readings. Add --force to replace it."
+            )
+        if arguments.sensors and not arguments.sensors.lstrip("-").isdecimal():
+            return read_points(arguments.sensors)
+        return arguments.sensors and int(arguments.sensors)
+
+    case = _read(arguments, data=False)
+    options = {name: getattr(arguments, name) for name in ("noise", "seed", "frames")}
+    readings = simulate(case, arguments.field, on_root(WORLD, sensors), **options)
+    on_root(WORLD, lambda: write_readings(arguments.out, readings))
+    log.info(
+        "Synthetic readings of %d sensors are in %s.", len(readings.values["u"]), arguments.out
+    )
+
+
+def _inspect(arguments: Namespace) -> None:
+    from fem_cauchy.cli.inspect import inspect
+
+    picture = arguments.out or Path(f"{arguments.files[0].stem}-parts.png")
+    on_root(WORLD, lambda: inspect(arguments.files, None if arguments.no_pictures else picture))
+
+
+_JOBS = {
+    "solve": _solve,
+    "reliability": _reliability,
+    "prepare": _prepare,
+    "plan": _plan,
+    "simulate": _simulate,
+    "inspect": _inspect,
+}

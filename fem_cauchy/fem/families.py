@@ -53,10 +53,7 @@ def collars(survey: Survey, method: Method, source: str) -> list[Collar]:
     if width:
         count = PAPER_HATS if paper else min(modes, 200 * (4 - survey.dim)) + 1 + extra
         return [Collar(width, method.basis_size or count, kind)]
-    if survey.dim == 3:
-        plan = [(1.0, 64), (0.25, 121)]
-    else:
-        plan = [(1.5, 41), (0.6, 49), (0.1, modes + 1)]
+    plan = [(1.5, 41), (0.6, 49), (0.1, modes + 1)] if survey.dim == 2 else [(1.0, 64), (0.25, 121)]
     return [Collar(w * size, method.basis_size or count + extra, kind) for w, count in plan]
 
 

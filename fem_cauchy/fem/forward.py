@@ -68,8 +68,11 @@ class Forward:
 
     @cached_property
     def tau(self) -> Floats:
-        """The harmonic measure of Γ. Where a part is insulated but not measured, ∂τ/∂ν = 0."""
-        fixed, values = self.survey.indicator()
+        return self.harmonic_measure(self.survey.measured)
+
+    def harmonic_measure(self, facets: Mask) -> Floats:
+        """τ for these facets as Γ. Where a part is insulated but not measured, ∂τ/∂ν = 0."""
+        fixed, values = self.survey.indicator(facets)
         dirichlet = self.dirichlet(fixed)
         with self.progress.stage("tau"):
             return np.clip(dirichlet.extend(values[:, None])[:, 0], 0, 1)

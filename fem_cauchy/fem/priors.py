@@ -15,8 +15,8 @@ from scipy.spatial import KDTree
 from fem_cauchy.arrays import Floats, Mask
 from fem_cauchy.fem.basis import BoundaryFunctions
 from fem_cauchy.fem.norms import BoundaryNorms, Modes
-from fem_cauchy.inverse.estimate import Basis
-from fem_cauchy.inverse.model import Prior
+from fem_cauchy.geometry.spread import farthest_points, last_max
+from fem_cauchy.inverse.model import Basis, Prior
 from fem_cauchy.problem.settings import Method
 
 Window = Callable[[Floats], Floats]
@@ -88,24 +88,10 @@ class Walls:
         return t * t * (3 - 2 * t)
 
     def patches(self, count: int) -> list[Window]:
-        start = self.hidden[_last_max(KDTree(self.measured).query(self.hidden)[0])]
-        centres, reach = _spread_out(self.hidden, start, count)
+        start = self.hidden[last_max(KDTree(self.measured).query(self.hidden)[0])]
+        centres, reach = farthest_points(self.hidden, start, count)
         width = np.clip(1.2 * reach, 0.1 * self.size, 0.3 * self.size)
         return [_bell(centre, width) for centre in centres]
-
-
-def _last_max(values: Floats) -> int:
-    """An arg max that rounding does not decide."""
-    return int(np.flatnonzero(values >= values.max() * (1 - 1e-7))[-1])
-
-
-def _spread_out(points: Floats, start: Floats, count: int) -> tuple[list[Floats], float]:
-    """Points far from one another, and how far the rest are from them at most."""
-    chosen, distance = [start], np.linalg.norm(points - start, axis=1)
-    while len(chosen) < count:
-        chosen.append(points[_last_max(distance)])
-        distance = np.minimum(distance, np.linalg.norm(points - chosen[-1], axis=1))
-    return chosen, float(distance.max())
 
 
 def _bell(centre: Floats, width: float) -> Window:
@@ -158,8 +144,8 @@ class _Maker:
         for chosen, number in ((self.outer, count), (~self.outer, count // 2)):
             if chosen.any():
                 x = self.family.phi.points[self.family.nodes(chosen)]
-                start = x[_last_max(np.linalg.norm(x - self.walls.measured.mean(axis=0), axis=1))]
-                centres, reach = _spread_out(x, start, number)
+                start = x[last_max(np.linalg.norm(x - self.walls.measured.mean(axis=0), axis=1))]
+                centres, reach = farthest_points(x, start, number)
                 for centre in centres:
                     yield from self.prior(order, "sector", chosen, _bell(centre, reach))
 

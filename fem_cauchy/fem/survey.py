@@ -67,9 +67,9 @@ class Survey:
         """A plane body's perimeter over its thickness."""
         return float(self.norms.mass.sum() ** 2 / (2 * self.volume))
 
-    def indicator(self) -> tuple[Mask, Floats]:
+    def indicator(self, measured: Mask) -> tuple[Mask, Floats]:
         """The nodes where τ is prescribed, and its values: ½ where Γ meets the hidden boundary."""
-        on, off = self.trace.touching(self.measured), self.trace.touching(self.hidden)
+        on, off = self.trace.touching(measured), self.trace.touching(~measured & ~self.insulated)
         return on | off, on / np.maximum(on * 1.0 + off, 1)
 
 
@@ -112,6 +112,10 @@ class Stations:
 
     def __len__(self) -> int:
         return len(self.positions)
+
+    def rounded(self, size: float) -> Floats:
+        """The positions without the digits that only rounding made, for people to read."""
+        return np.round(self.positions, 9 - int(np.floor(np.log10(size)))) + 0.0
 
 
 def sensor_stations(body: Body, degree: int, sensors: Sensors) -> tuple[Stations, Functionals]:

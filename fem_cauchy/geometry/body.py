@@ -18,7 +18,7 @@ from fem_cauchy.problem.case import Case
 
 # τ jumps where Γ ends, so cells shrink there: to this share of the mesh size, with this growth.
 _GRADING = {2: (0.03, 0.13), 3: (0.5, 0.5)}
-_PER_TURN = {2: 40, 3: 16}
+_PER_TURN = {2: 64, 3: 16}
 PAPER_CELLS = 64  # across the body, and the paper's collar is one of them thick
 
 

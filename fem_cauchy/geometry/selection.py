@@ -20,8 +20,8 @@ NEAR = 0.02  # of the body's size: a sensor farther from the boundary is not on 
 def parts(skin: Skin) -> list[Group]:
     """The file's boundary parts, then those that every body has, with facet indices as members.
 
-    Every body has "all", "outer" and its holes. Where the file names nothing, the boundary is
-    also cut at its corners into "side1", "side2", ….
+    Every body has "all", "outer" and its holes. Where the file has fewer parts than that,
+    the boundary is also cut at its corners into "side1", "side2", ….
     """
     found = []
     for group in skin.mesh.parts:
@@ -31,8 +31,8 @@ def parts(skin: Skin) -> list[Group]:
     masks |= {f"hole{k}": skin.pieces == k for k in range(1, skin.pieces.max() + 1)}
     if skin.pieces.max() > 0:
         masks["holes"] = skin.pieces > 0
-    if not found:
-        masks |= _sides(skin)
+    if len(sides := _sides(skin)) > len(found):
+        masks |= sides
     taken = {group.name for group in found}
     return found + [Group(n, None, np.flatnonzero(m)) for n, m in masks.items() if n not in taken]
 

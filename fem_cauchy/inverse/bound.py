@@ -4,7 +4,6 @@ For a value p·c of the field, the error is p·(R K − I) c + p·R noise: a bia
 Each has a factor F, with its share of the bound ‖Fᵀ p‖, and the bound is their sum.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,8 @@ from scipy.special import ndtr, stdtrit
 
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.inverse.evidence import Fit
-from fem_cauchy.inverse.model import Prior, compact
+from fem_cauchy.inverse.model import Basis, Observations, compact
+from fem_cauchy.inverse.tikhonov import Tikhonov
 
 BIAS_DEVIATIONS = 3.0
 NOISE_DEVIATIONS = 2.5
@@ -45,25 +45,33 @@ class Spread:
         return Spread(self.frames, *factors)
 
 
-def plausible_fields(priors: Sequence[Prior], fit: Fit, spread: float) -> Floats:
+def plausible_fields(basis: Basis, fit: Fit, estimate: Floats) -> Floats:
     """The fields that the data suggest, and of every prior as much as could have gone unnoticed.
 
-    `spread` is the rms of the reconstruction on ∂Ω. Ten times that caps what is unnoticed, since
-    far from Γ the data alone would allow anything.
+    Far from Γ the data alone would allow anything, so what is unnoticed is capped at ten times the
+    rms of the `estimate` on ∂Ω.
     """
-    variances = fit.weights + np.minimum(fit.unseen / 2, (10 * spread) ** 2)
-    factors = [np.sqrt(v) * prior.factor for v, prior in zip(variances, priors, strict=True)]
+    varying = estimate - np.outer(basis.unity, basis.unity @ estimate)
+    cap = 100 * max(np.mean(np.sum(varying**2, axis=0)), fit.unseen.min())
+    variances = fit.weights + np.minimum(fit.unseen / 2, cap)
+    factors = [np.sqrt(v) * prior.factor for v, prior in zip(variances, basis.priors, strict=True)]
     return BIAS_DEVIATIONS * compact(np.hstack(factors))
 
 
-def bounded_fields(sizes: Floats, pieces: Indices, M: float, count: int) -> Floats:
-    """All fields of norm at most M, where the first of `count` functions have the norms `sizes`.
+def bounded_fields(basis: Basis, M: float) -> Floats:
+    """All fields of norm at most M.
 
-    The modes beyond those are allowed for by counting the upper half of them twice. By Weyl's law,
-    that half adds at least as much as all that follow it.
+    The modes beyond the basis are allowed for by counting the upper half of it twice. By Weyl's
+    law, that half adds at least as much as all that follow it.
     """
-    rank = np.concatenate([np.arange(n) / n for n in np.bincount(pieces)])
-    return np.eye(count, len(sizes)) * (M / sizes * np.where(rank >= 0.5, np.sqrt(2), 1))
+    rank = np.concatenate([np.arange(n) / n for n in np.bincount(basis.mode_pieces)])
+    weights = M / basis.mode_sizes * np.where(rank >= 0.5, np.sqrt(2), 1)
+    return np.eye(len(basis.unity), len(weights)) * weights
+
+
+def guard(seen: Observations, reach: Floats, fields: Floats, unity: Floats) -> Floats:
+    """The map R with the least bias² + noise² at every point, for these fields and this noise."""
+    return Tikhonov.whitened(seen, reach, fields, unity).maps(1.0)[1]
 
 
 def noise_reach(freedom: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Tests of the data against the model: outliers, the stated noise, and the sign of ∂u/∂ν."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -21,6 +21,17 @@ class Outlier:
     column: int
     deviations: float
     frame: int | None = None  # None: in the frames as a whole
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What the data showed of themselves."""
+
+    fit: Fit
+    estimated: Mask  # the columns whose noise is the estimate, not the stated one
+    noisier: Mask
+    reversed_sign: bool
+    outliers: tuple[Outlier, ...]
 
 
 def combined(priors: Sequence[Prior], weights: Floats) -> Floats:
@@ -113,3 +124,30 @@ def sign_looks_reversed(evidence: Evidence, seen: Observations, free: Fit) -> bo
     gain, flipped = sign_gain(evidence, seen, free)
     closer = np.max(free.variances / flipped.variances) > 2
     return gain > 15 + (0 if closer else 3) * flipped.parameters
+
+
+def examine(
+    seen: Observations, priors: Sequence[Prior], positions: Floats, evidence_for: Callable
+) -> tuple[Mask, Findings]:
+    """Fit the priors and the noise. Returns the rows that are not outliers, and the findings."""
+    used, outliers = np.ones(len(seen.K), bool), []
+    while True:
+        rows, block = seen.rows(used).complete()
+        evidence = evidence_for(block)
+        free = evidence.fit(block.data, UNKNOWN)
+        found = worst_outlier(block, priors, free, positions)
+        if found is None or len(outliers) >= min(10, 1 + len(used) // 16):
+            break
+        row = np.flatnonzero(used)[rows][found[0]]
+        outliers.append(Outlier(int(seen.sensor[row]), int(seen.column[row]), found[1]))
+        used[row] = False
+    noisier = noisier_than_stated(seen.stated, free, block.data.shape[1])
+    known = seen.stated & ~noisier
+    fit = evidence.fit(block.data, known) if known.any() else free
+    if block.data.shape[1] > 1:
+        glitch = worst_glitch(block, combined(priors, fit.weights), fit)
+        if glitch and glitch.frame is not None:
+            whole = np.flatnonzero(~np.isnan(seen.data[used][rows]).any(axis=0))
+            outliers.append(replace(glitch, frame=int(whole[glitch.frame])))
+    reversed_sign = sign_looks_reversed(evidence, block, free)
+    return used, Findings(fit, ~known, noisier, reversed_sign, tuple(outliers))

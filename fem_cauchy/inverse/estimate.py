@@ -1,64 +1,45 @@
 """From readings to coefficients and their bound: choose the prior, the noise and α, then solve."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
-from fem_cauchy.arrays import Floats, Indices, Mask
-from fem_cauchy.inverse import bound, checks
+from fem_cauchy.arrays import Floats, Mask
+from fem_cauchy.inverse import bound
 from fem_cauchy.inverse.bound import Spread
-from fem_cauchy.inverse.checks import Outlier
-from fem_cauchy.inverse.evidence import Evidence, Fit
-from fem_cauchy.inverse.model import Observations, Prior
+from fem_cauchy.inverse.checks import Findings, combined, examine
+from fem_cauchy.inverse.evidence import Evidence
+from fem_cauchy.inverse.model import Basis, Observations
 from fem_cauchy.inverse.rules import Choice, choose
 from fem_cauchy.inverse.tikhonov import Tikhonov
 
 
 @dataclass(frozen=True)
-class Basis:
-    """What the inverse stage knows of the N harmonic functions. They are orthonormal on ∂Ω."""
-
-    priors: tuple[Prior, ...]
-    unity: Floats  # the coefficients of the constant 1
-    norm: Floats  # M of the field c is ‖norm · c‖
-    mode_sizes: Floats  # the first functions diagonalise that norm
-    mode_pieces: Indices
-    penalty: Floats | None = None  # T, for one of the paper's functionals
-
-
-@dataclass(frozen=True)
-class Findings:
-    """What the data showed of themselves."""
-
-    fit: Fit
-    estimated: Mask  # the columns whose noise is the estimate, not the stated one
-    noisier: Mask
-    reversed_sign: bool
-    outliers: tuple[Outlier, ...]
-
-
-@dataclass(frozen=True)
 class Estimator:
-    """The linear map c = R d for the rows `used` of the observations, and how it was found."""
+    """The linear map c = R d for the rows of `tikhonov.seen`, and how it was found.
 
-    used: Mask
+    Given M, the bound is that of another map, `guard`, which is tuned to the worst field of norm M,
+    plus the distance between the two estimates. Otherwise `guard` is R.
+    """
+
     tikhonov: Tikhonov
     to_z: Floats
     R: Floats
+    guard: Floats
     sigma: Floats
     reach: Floats  # of each row's noise, in the bound
     fields: Floats  # the factor of the fields that the bound allows for
-    z_size: float | None  # the rms ‖z‖ of the frames that it was made for; None where M is given
+    z_size: float | None  # the rms ‖z‖ of the frames that it was made for; None given M
     choice: Choice
     findings: Findings
-    spread: Spread
+    spread: Spread  # for a frame that has every row
 
 
 @dataclass(frozen=True)
 class Estimate:
     coefficients: Floats  # N × frames
+    offsets: Floats | None  # from the guard's estimate, given M
     spreads: tuple[Spread, ...]
     scales: Floats  # of each frame's bias
     filled: Floats  # the readings, with the gaps filled by their predictions
@@ -68,38 +49,11 @@ class Estimate:
         bounds = np.empty((len(rows), len(self.scales)))
         for spread in self.spreads:
             bounds[:, spread.frames] = spread.at(rows, self.scales)
-        return bounds
-
-
-def examine(
-    seen: Observations, priors: Sequence[Prior], positions: Floats, evidence_for: Callable
-) -> tuple[Mask, Findings]:
-    """Fit the priors and the noise. Returns the rows that are not outliers, and the findings."""
-    used, outliers = np.ones(len(seen.K), bool), []
-    while True:
-        rows, block = seen.rows(used).complete()
-        evidence = evidence_for(block)
-        free = evidence.fit(block.data, checks.UNKNOWN)
-        found = checks.worst_outlier(block, priors, free, positions)
-        if found is None or len(outliers) >= min(10, 1 + len(used) // 16):
-            break
-        row = np.flatnonzero(used)[rows][found[0]]
-        outliers.append(Outlier(int(seen.sensor[row]), int(seen.column[row]), found[1]))
-        used[row] = False
-    noisier = checks.noisier_than_stated(seen.stated, free, block.data.shape[1])
-    known = seen.stated & ~noisier
-    fit = evidence.fit(block.data, known) if known.any() else free
-    if block.data.shape[1] > 1:
-        glitch = checks.worst_glitch(block, checks.combined(priors, fit.weights), fit)
-        if glitch and glitch.frame is not None:
-            whole = np.flatnonzero(~np.isnan(seen.data[used][rows]).any(axis=0))
-            outliers.append(replace(glitch, frame=int(whole[glitch.frame])))
-    reversed_sign = checks.sign_looks_reversed(evidence, block, free)
-    return used, Findings(fit, ~known, noisier, reversed_sign, tuple(outliers))
+        return bounds if self.offsets is None else bounds + np.abs(rows @ self.offsets)
 
 
 class Inverse:
-    """The inverse stage for one basis. It keeps the work on K from one set of readings to the next."""
+    """The inverse stage for one basis. It keeps the work on K from one call to the next."""
 
     def __init__(
         self, basis: Basis, positions: Floats, rule: str | float, prior_bound: float | None
@@ -125,65 +79,79 @@ class Inverse:
         sigma = seen.sigma * np.sqrt(fit.variances[seen.column])
         T = basis.penalty
         if T is None:
-            T = checks.combined(basis.priors, fit.weights / fit.weights.sum())
+            T = combined(basis.priors, fit.weights / fit.weights.sum())
 
-        def tikhonov(part: Observations, noise: Floats) -> Tikhonov:
-            W = misfit(part) if misfit else sparse.diags_array(1 / noise, format="csr")
-            return Tikhonov(part, W, T, basis.unity)
+        def problem(part: Observations, rows: Mask) -> Tikhonov:
+            white = Tikhonov.whitened(part, sigma[rows], T, basis.unity)
+            return replace(white, W=misfit(part)) if misfit else white
 
         rows, block = seen.complete()
-        searched = tikhonov(block, sigma[rows])
+        whole = searched = problem(block, rows)
         choice = self._choice(searched, sigma[rows])
         to_z, R = searched.maps(choice.alpha)
         z_size = float(np.sqrt(np.mean(np.sum((to_z @ block.data) ** 2, axis=0))))
-        fields = self._fields(R @ block.data, fit)
-        whole = searched if rows.all() else tikhonov(seen, sigma)
+        pilot = R @ block.data
         if not rows.all():
+            whole = problem(seen, np.ones(len(rows), bool))
             to_z, R = whole.maps(choice.alpha)
         freedom = np.where(findings.estimated, fit.freedom * block.data.shape[1], np.inf)
         reach = sigma * bound.noise_reach(freedom)[seen.column]
-        spread = Spread.of(np.arange(0), R, seen.K, fields, reach)
+        if self.prior_bound:
+            fields = bound.bounded_fields(basis, self.prior_bound)
+            guard = bound.guard(seen, reach, fields, basis.unity)
+        else:
+            fields, guard = bound.plausible_fields(basis, fit, pilot), R
+        spread = Spread.of(np.arange(0), guard, seen.K, fields, reach)
         size = None if self.prior_bound else z_size
-        return Estimator(used, whole, to_z, R, sigma, reach, fields, size, choice, findings, spread)
+        return Estimator(
+            whole, to_z, R, guard, sigma, reach, fields, size, choice, findings, spread
+        )
 
     def _choice(self, tikhonov: Tikhonov, sigma: Floats) -> Choice:
-        spectrum, scale = tikhonov.spectrum(sigma), 1.0
-        if self.rule == "a-priori" and self.prior_bound:  # carry M over to the penalty's norm
-            pilot = tikhonov.maps(choose(spectrum, "evidence").alpha)[1] @ tikhonov.seen.data
-            scale = self.prior_bound / max(
-                np.linalg.norm(self.basis.norm @ pilot, axis=0).max(), 1e-300
-            )
-        return choose(spectrum, self.rule, scale)
+        if self.rule != "a-priori":
+            return choose(tikhonov.spectrum(sigma), self.rule)
+        # α = ε²/M². The evidence's estimate stands in for ‖L b‖, or carries M over to that norm.
+        white = Tikhonov.whitened(tikhonov.seen, sigma, tikhonov.T, tikhonov.unity)
+        z, c = (
+            m @ white.seen.data for m in white.maps(choose(white.spectrum(sigma), "evidence").alpha)
+        )
+        size = np.sqrt(np.mean(np.sum(z**2, axis=0)))
+        if self.prior_bound and size > 0:
+            size *= self.prior_bound / np.linalg.norm(self.basis.norm @ c, axis=0).max()
+        noise = np.sum((tikhonov.W.diagonal() * sigma) ** 2)  # in L²(Γ), without the H¹ terms
+        alpha = float(noise / size**2) if size**2 > 1e-100 * noise else 1.0
+        return Choice(alpha, "a-priori", np.zeros(0), np.zeros(0))
 
-    def _fields(self, coefficients: Floats, fit: Fit) -> Floats:
-        basis = self.basis
-        if self.prior_bound:
-            count = len(basis.unity)
-            return bound.bounded_fields(
-                basis.mode_sizes, basis.mode_pieces, self.prior_bound, count
-            )
-        varying = coefficients - np.outer(basis.unity, basis.unity @ coefficients)
-        spread = np.sqrt(max(np.mean(np.sum(varying**2, axis=0)), fit.unseen.min()))
-        return bound.plausible_fields(basis.priors, fit, spread)
+
+def _without_gaps(R: Floats, K: Floats, present: Mask) -> tuple[Floats, Floats]:
+    """The map for the rows present, and the one that predicts the other rows from them.
+
+    A gap filled with its own prediction pulls the estimate nowhere, as if it were left out.
+    """
+    hat = K[~present] @ R
+    fill = np.linalg.solve(np.eye(len(hat)) - hat[:, ~present], hat[:, present])
+    return R[:, present] + R[:, ~present] @ fill, fill
 
 
 def apply(estimator: Estimator, data: Floats) -> Estimate:
     """The estimate for readings at the estimator's rows. Matrix products only."""
-    K, R = estimator.tikhonov.seen.K, estimator.R
-    filled, spreads = data.copy(), []
-    for present, frames in replace(estimator.tikhonov.seen, data=data).patterns():
-        if present.all():
-            spreads.append(replace(estimator.spread, frames=frames))
-            continue
-        # A gap filled with its own prediction pulls the estimate nowhere, as if it were left out.
-        hat = K[~present] @ R
-        fill = np.linalg.solve(np.eye(len(hat)) - hat[:, ~present], hat[:, present])
-        filled[np.ix_(~present, frames)] = fill @ data[np.ix_(present, frames)]
-        own = R[:, present] + R[:, ~present] @ fill
-        spreads.append(
-            Spread.of(frames, own, K[present], estimator.fields, estimator.reach[present])
-        )
-    scales = np.ones(data.shape[1])
+    seen = replace(estimator.tikhonov.seen, data=data)
+    filled, guarded, spreads = data.copy(), np.empty((len(estimator.R), data.shape[1])), []
+    for present, frames in seen.patterns():
+        guard, spread = estimator.guard, replace(estimator.spread, frames=frames)
+        readings = data[np.ix_(present, frames)]
+        if not present.all():
+            filled[np.ix_(~present, frames)] = (
+                _without_gaps(estimator.R, seen.K, present)[1] @ readings
+            )
+            guard = _without_gaps(guard, seen.K, present)[0]
+            spread = Spread.of(
+                frames, guard, seen.K[present], estimator.fields, estimator.reach[present]
+            )
+        guarded[:, frames] = guard @ readings
+        spreads.append(spread)
+    coefficients, scales = estimator.R @ filled, np.ones(data.shape[1])
     if estimator.z_size:  # a frame's bias grows with its field, but a quiet frame hides some too
         scales = np.maximum(np.linalg.norm(estimator.to_z @ filled, axis=0) / estimator.z_size, 0.5)
-    return Estimate(R @ filled, tuple(spreads), scales, filled)
+    offsets = coefficients - guarded if estimator.z_size is None else None
+    return Estimate(coefficients, offsets, tuple(spreads), scales, filled)

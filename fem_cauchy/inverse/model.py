@@ -19,6 +19,18 @@ class Prior:
 
 
 @dataclass(frozen=True)
+class Basis:
+    """What the inverse stage knows of the N harmonic functions. They are orthonormal on ∂Ω."""
+
+    priors: tuple[Prior, ...]
+    unity: Floats  # the coefficients of the constant 1
+    norm: Floats  # M of the field c is ‖norm · c‖
+    mode_sizes: Floats  # the first functions diagonalise that norm
+    mode_pieces: Indices
+    penalty: Floats | None = None  # T, for one of the paper's functionals
+
+
+@dataclass(frozen=True)
 class Observations:
     """Readings as rows. Column 0 is u, and column 1 its normal derivative or the flux."""
 

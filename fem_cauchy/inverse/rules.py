@@ -70,11 +70,8 @@ class Choice:
     doubt: str | None = None
 
 
-def choose(spectrum: Spectrum, rule: str | float, penalty_scale: float = 1.0) -> Choice:
-    """α by a rule, or as given.
-
-    The a-priori rule is α = ε²/M², with M = `penalty_scale` × the ‖z‖ that the evidence finds.
-    """
+def choose(spectrum: Spectrum, rule: str | float) -> Choice:
+    """α by a rule, or as given."""
     if len(spectrum.s) == 0 or not spectrum.energies.sum() > 1e-12 * spectrum.noise:
         alpha = float(spectrum.s[:1].sum() ** 2 or 1) if isinstance(rule, str) else rule
         return Choice(alpha, str(rule) if isinstance(rule, str) else "fixed", *np.ones((2, 0)))
@@ -82,10 +79,6 @@ def choose(spectrum: Spectrum, rule: str | float, penalty_scale: float = 1.0) ->
     alphas = 10 ** np.arange(top + 2, max(bottom - 2, top - 22), -0.1)[::-1]
     if not isinstance(rule, str):
         return Choice(rule, "fixed", alphas, spectrum.evidence(alphas))
-    if rule == "a-priori":
-        pilot = choose(spectrum, "evidence")
-        size = penalty_scale**2 * spectrum.penalty(np.array([pilot.alpha]))[0]
-        return Choice(float(spectrum.noise / size), rule, alphas, pilot.scores)
     score = getattr(spectrum, rule.replace("-", "_"))
     if rule == "l-curve":  # below the last singular value the curve ends in a false corner
         alphas = alphas[alphas >= min(10**bottom, alphas[-3])]

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from fem_cauchy.arrays import Floats
 from fem_cauchy.inverse.model import Observations
@@ -24,6 +25,11 @@ class Tikhonov:
     W: Any  # sparse, terms × rows
     T: Floats  # N × n
     unity: Floats  # the coefficients of the constant 1
+
+    @classmethod
+    def whitened(cls, seen: Observations, sigma: Floats, T: Floats, unity: Floats) -> "Tikhonov":
+        """With each reading weighted by 1/σ."""
+        return cls(seen, sparse.diags_array(1 / sigma, format="csr"), T, unity)
 
     @cached_property
     def _ones(self) -> Floats:

@@ -18,7 +18,7 @@ from fem_cauchy.errors import InputError
 
 _DRAFT = ".fem-cauchy-draft-"
 SUMMARY = "summary.json"
-RESULTS = ("probes.csv", "boundary.csv", "fields.hdf", "figure.png", "report.html", "sensors.csv")
+RESULTS = ("probes.csv", "boundary.csv", "fields.hdf", "figure.png", "report.html")
 
 
 def _flush(path: Path) -> None:

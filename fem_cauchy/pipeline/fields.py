@@ -28,10 +28,12 @@ class Fields:
         assert self.model.tables.operators
         return self.model.tables.operators.functions.traces
 
+    def _field(self, coefficients: Floats) -> Floats:
+        return self.model.forward.dirichlet().extend(self._traces @ coefficients[:, None])[:, 0]
+
     def u(self, frame: int) -> Floats:
         assert self.solution
-        coefficients = self.solution.estimate.coefficients[:, [frame]]
-        return self.model.forward.dirichlet().extend(self._traces @ coefficients)[:, 0]
+        return self._field(self.solution.estimate.coefficients[:, frame])
 
     def _bound_parts(self, group: int) -> Floats:
         """The bias and the noise's share, for one group of frames."""
@@ -48,19 +50,24 @@ class Fields:
             self._bound = group, parts
         return self._bound[1]
 
-    def bound(self, frame: int) -> Floats:
+    def bound(self, frame: int, offset: Floats | None = None) -> Floats:
         assert self.solution
         estimate = self.solution.estimate
         group = next(k for k, spread in enumerate(estimate.spreads) if frame in spread.frames)
         bias, noise = self._bound_parts(group)
-        return estimate.scales[frame] * bias + noise
+        bound = estimate.scales[frame] * bias + noise
+        if estimate.offsets is not None:
+            bound += np.abs(self._field(estimate.offsets[:, frame]) if offset is None else offset)
+        return bound
 
-    def named(self, frame: int, u: Floats | None = None) -> dict[str, Floats]:
-        """All the fields of one frame."""
+    def named(
+        self, frame: int, u: Floats | None = None, offset: Floats | None = None
+    ) -> dict[str, Floats]:
+        """All the fields of one frame. `u` and the bound's `offset` may be at hand already."""
         tau = self.model.forward.tau
         if self.solution is None:
             return {"tau": tau, "reliable": reliable(self.output, tau, None).astype(np.uint8)}
-        u, bound = self.u(frame) if u is None else u, self.bound(frame)
+        u, bound = self.u(frame) if u is None else u, self.bound(frame, offset)
         fields = {"u": u, "tau": tau, "bound": bound}
         fields["reliable"] = reliable(self.output, tau, bound).astype(np.uint8)
         if self.output.true_solution:
@@ -88,8 +95,12 @@ class Fields:
             self._bound_parts(group)
             columns = estimate.coefficients[:, spread.frames]
             for block, fields in forward.fields(self._traces, columns, share):
-                for frame, u in zip(spread.frames[block], fields.T, strict=True):
-                    yield int(frame), self.named(int(frame), u)
+                frames, offsets = spread.frames[block], [None] * fields.shape[1]
+                if estimate.offsets is not None:
+                    traces = self._traces @ estimate.offsets[:, frames]
+                    offsets = list(forward.dirichlet().extend(traces).T)
+                for frame, u, offset in zip(frames.tolist(), fields.T, offsets, strict=True):
+                    yield frame, self.named(frame, u, offset)
 
     def reliable_share(self, frame: int) -> float:
         """The share of Ω that is reliable in this frame."""

@@ -11,7 +11,9 @@ from fem_cauchy.fem.space import Space
 from fem_cauchy.io import field_file
 from fem_cauchy.parallel import on_root, raise_everywhere
 from fem_cauchy.pipeline.fields import Fields
+from fem_cauchy.pipeline.model import Model
 from fem_cauchy.stack import MPI, dolfinx
+from fem_cauchy.viz.scene import Scene
 
 # VTK's cell types, by dimension and degree: linear, quadratic and Lagrange.
 _TYPES = {2: (5, 22, 69), 3: (10, 24, 71)}
@@ -68,12 +70,28 @@ def write_fields(path: Path, fields: Fields, frames: int | None) -> None:
     raise_everywhere(groups.world, failures[0] if failures else None)
 
 
-def gather(fields: Fields, frame: int) -> tuple[Floats, Indices, int, dict[str, Floats]] | None:
-    """The points, cells, cell type and fields of one frame, on rank 0. Collective."""
-    space, values = fields.model.forward.space, fields.named(frame)
+def scene(
+    model: Model, fields: dict[str, Floats], sensors: Floats, frame: int | None
+) -> Scene | None:
+    """The fields with the boundary, on rank 0. Collective."""
+    space, survey = model.forward.space, model.site.survey
     cells, kind = _own_cells(space)
-    pieces = space.comm.gather((_in_space(space.points), cells, *values.values()))
-    if fields.model.comm.rank > 0:
+    pieces = space.comm.gather((_in_space(space.points), cells, *fields.values()))
+    if model.comm.rank > 0:
         return None
     points, cells, *whole = map(np.concatenate, zip(*pieces, strict=True))
-    return points, cells, kind, dict(zip(values, whole, strict=True))
+    tiles = survey.trace.tiles
+    return Scene(
+        survey.dim,
+        points,
+        cells,
+        kind,
+        dict(zip(fields, whole, strict=True)),
+        model.case.output.threshold,
+        survey.trace.points,
+        tiles.reshape(-1, survey.dim),
+        np.repeat(survey.measured, tiles.shape[1]),
+        np.repeat(survey.insulated, tiles.shape[1]),
+        sensors,
+        frame,
+    )

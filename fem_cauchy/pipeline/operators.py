@@ -16,7 +16,7 @@ from fem_cauchy.fem.norms import Modes, smoothest_modes
 from fem_cauchy.fem.priors import Family
 from fem_cauchy.fem.survey import Survey
 from fem_cauchy.geometry.body import Body
-from fem_cauchy.inverse.estimate import Basis
+from fem_cauchy.inverse.model import Basis
 from fem_cauchy.parallel import Comm, on_root, shared_out
 from fem_cauchy.pipeline.site import Readers
 from fem_cauchy.problem.case import Case

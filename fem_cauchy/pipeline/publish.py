@@ -19,7 +19,7 @@ from fem_cauchy.problem.readings import Points
 from fem_cauchy.progress import log
 from fem_cauchy.viz.scene import Scene, SensorFit, Story
 
-_WRITTEN = (atomic.SUMMARY, *(name for name in atomic.RESULTS if name != "sensors.csv"))
+_WRITTEN = (atomic.SUMMARY, *atomic.RESULTS)
 _FRAME_DIGITS = 9  # of boundary.csv with frames, which can run to millions of numbers
 
 
@@ -120,22 +120,9 @@ def plot(result: Result, names: Sequence[str], frame: int, file: str | Path | No
 
 def scene(result: Result, frame: int) -> Scene | None:
     """On rank 0. Collective."""
-    model, gathered = result._model, grid.gather(result._fields, frame)
-    if gathered is None:
-        return None
-    survey, sensors = model.site.survey, model.site.sensors
-    tiles = survey.trace.tiles
-    return Scene(
-        survey.dim,
-        *gathered,
-        model.case.output.threshold,
-        survey.trace.points,
-        tiles.reshape(-1, survey.dim),
-        np.repeat(survey.measured, tiles.shape[1]),
-        np.repeat(survey.insulated, tiles.shape[1]),
-        sensors.positions if sensors else np.zeros((0, survey.dim)),
-        frame if result._solution and result._solution.readings.has_frames else None,
-    )
+    site, timed = result._model.site, result._solution and result._solution.readings.has_frames
+    sensors = site.sensors.positions if site.sensors else np.zeros((0, site.survey.dim))
+    return grid.scene(result._model, result._fields.named(frame), sensors, frame if timed else None)
 
 
 def _story(result: Result, summary: dict[str, Any], frame: int | None) -> Story:

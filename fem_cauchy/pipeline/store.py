@@ -14,8 +14,7 @@ from fem_cauchy.fem.survey import Arcs, Stations, Survey
 from fem_cauchy.fem.trace import Trace
 from fem_cauchy.geometry.collar import Outline
 from fem_cauchy.geometry.mesh import Mesh
-from fem_cauchy.inverse.estimate import Basis
-from fem_cauchy.inverse.model import Prior
+from fem_cauchy.inverse.model import Basis, Prior
 from fem_cauchy.io import archive
 from fem_cauchy.io.text import check_file
 from fem_cauchy.parallel import Comm, on_root

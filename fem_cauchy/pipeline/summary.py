@@ -1,6 +1,7 @@
 """The contents of summary.json."""
 
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import asdict
 from importlib import metadata
 from typing import Any
@@ -35,11 +36,8 @@ def versions() -> dict[str, str]:
         [stack.MPI.get_vendor()[0], ".".join(map(str, stack.MPI.get_vendor()[1]))]
     )
     for name in ("gmsh", "numpy", "scipy"):
-        found |= {
-            name: package.version
-            for package in metadata.distributions(name=name)
-            if name not in found
-        }
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
     return found
 
 
