@@ -1,0 +1,43 @@
+"""Lend the running Python's packages and its mpiexec to a new venv: borrow.py VENV."""
+
+import shlex
+import shutil
+import site
+import sys
+import sysconfig
+from pathlib import Path
+
+
+def lend_packages(venv: Path) -> None:
+    """--system-site-packages reaches only the base Python, and this one may be a venv itself."""
+    if sys.prefix != sys.base_prefix:
+        lines = [f"import site; site.addsitedir({path!r})\n" for path in site.getsitepackages()]
+        packages = sysconfig.get_path("purelib", "venv", {"base": str(venv)})
+        Path(packages, "borrowed.pth").write_text("".join(lines))
+
+
+def find_mpiexec() -> str | None:
+    """The environment's own mpiexec. A system may hold several, so there go by the MPI's name."""
+    from mpi4py import MPI
+
+    own = Path(sys.prefix, "bin", "mpiexec")
+    if sys.prefix != "/usr" and own.exists():
+        return str(own)
+    found = shutil.which("mpiexec")
+    if found and Path(found).parent.samefile("/usr/bin"):
+        flavour = MPI.get_vendor()[0].lower().replace(" ", "")
+        return shutil.which(f"mpiexec.{flavour}") or found
+    return found
+
+
+def lend_mpiexec(venv: Path) -> None:
+    """A script, not a link: mpiexec looks for its helpers beside the path it was called by."""
+    if mpiexec := find_mpiexec():
+        script = venv / "bin" / "mpiexec"
+        script.write_text(f'#!/bin/sh\nexec {shlex.quote(mpiexec)} "$@"\n')
+        script.chmod(0o755)
+
+
+if __name__ == "__main__":
+    lend_packages(Path(sys.argv[1]))
+    lend_mpiexec(Path(sys.argv[1]))
