@@ -14,16 +14,19 @@ class Scene:
     points: Floats  # n × 3
     cells: Indices  # in VTK's node order
     cell_type: int
-    fields: dict[
-        str, Floats
-    ]  # tau, reliable; after a solve u, bound; with a true solution true, error
+    fields: dict[str, Floats]  # tau, reliable; after a solve u, bound; perhaps true, error
     threshold: float
     wall_points: Floats  # ∂Ω as small straight tiles: their nodes (k × dim),
-    wall_tiles: Indices  # their vertices (t × dim),
+    wall_tiles: Indices  # their vertices (t × dim), facet by facet,
     measured: Mask  # and which tiles are on Γ,
     insulated: Mask  # or insulated
     sensors: Floats  # m × dim; may be empty
     frame: int | None  # None where the data have no frames
+
+    def least_refused_bound(self) -> float | None:
+        """The tolerance as far as the nodes tell it; None where τ alone decides what is reliable."""
+        refused = (self.fields["tau"] > self.threshold) & (self.fields["reliable"] == 0)
+        return float(self.fields["bound"][refused].min()) if refused.any() else None
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,6 @@ class Story:
     summary: dict[str, Any]
     boundary: dict[str, Floats]  # the columns of boundary.csv, in the frame shown
     fits: tuple[SensorFit, ...]
-    alphas: (
-        Floats  # the curve whose lowest point chose α; the evidence's for a fixed α; may be empty
-    )
-    scores: Floats
+    alphas: Floats  # the curve whose lowest point chose α; the evidence's for a fixed α;
+    scores: Floats  # it may be empty
     frame: int | None

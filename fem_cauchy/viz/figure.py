@@ -1,0 +1,83 @@
+"""The picture of a result. PyVista renders the fields; Matplotlib sets the page around them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from fem_cauchy.viz import key, transfer
+from fem_cauchy.viz.panel import Panel
+from fem_cauchy.viz.render import rendering
+from fem_cauchy.viz.scales import scale_of
+from fem_cauchy.viz.scene import Scene
+from fem_cauchy.viz.sheet import Sheet, check_ending, show, styled
+
+_USUAL = ["u", "tau", "bound", "true", "error"]
+_PAIRED = {  # by the number of columns: fields on one scale stand together
+    1: ["u", "true", "tau", "bound", "error"],
+    2: ["u", "true", "bound", "error", "tau", ""],
+    3: ["u", "tau", "bound", "true", "", "error"],
+    5: ["u", "true", "tau", "bound", "error"],
+}
+_KEY_ROW, _KEY_COLUMN = 26, 330  # pixels
+
+
+def draw(scene: Scene, names: Sequence[str] = (), file: Path | None = None) -> None:
+    """Save a panel for each name, by default all, in `file`; without one, show them in a window.
+
+    Raises SolverError, with the reason and the cure, where nothing can be rendered.
+    """
+    shown = list(dict.fromkeys(names)) or [name for name in _USUAL if name in scene.fields]
+    panel = Panel.of(scene, 640 if len(shown) == 1 else 400)
+    request = transfer.pack(scene) | {"names": shown, "size": panel.size}
+    request["target"] = np.zeros((0, scene.dim))
+    columns = _columns(panel, len(shown))
+    if file is None:
+        with rendering("window", request | {"columns": columns}) as closed:
+            closed()
+        return
+    check_ending(Path(file))
+    cells = _PAIRED[columns] if shown == _USUAL else shown + [""] * (-len(shown) % columns)
+    with rendering("panels", request) as answer, styled():
+        sheet, places = _page(panel, np.reshape(cells, (-1, columns)))
+        axes = {
+            name: panel.put(sheet, *places[name], name, scale_of(scene, name)) for name in shown
+        }
+        for name, image in answer().items():
+            show(axes[name], image)
+        sheet.save(file)
+
+
+def _columns(panel: Panel, count: int) -> int:
+    aspect = panel.picture[0] / panel.picture[1]
+    most = 5 if aspect < 0.4 else 3 if aspect < 1.4 else 2 if aspect < 3.5 else 1
+    return 2 if (count, most) == (4, 3) else min(count, most)
+
+
+def _page(panel: Panel, cells: np.ndarray) -> tuple[Sheet, dict[str, tuple[int, int]]]:
+    """The page with its legend, in an empty cell or else at the foot; and each panel's corner."""
+    (width, height), (rows, columns) = panel.outer, cells.shape
+    places = {str(name): (j * width, i * height) for (i, j), name in np.ndenumerate(cells)}
+    marks = key.handles(key.meanings(panel.scene, [name for name in places if name]))
+    remarks = key.remarks(panel.scene, panel.stage)
+    page = max(columns * width, 440)
+    if "" in places:
+        sheet, across = Sheet(page, rows * height), 1
+        middle = np.add(places[""], (width / 2, height / 2))
+    else:
+        across = len(marks) if page > 1500 else max(1, (page - 80) // _KEY_COLUMN)
+        foot = _KEY_ROW * (-(-len(marks) // across) + bool(remarks) + 1)
+        sheet, middle = (
+            Sheet(page, rows * height + foot),
+            np.array([page, 2 * rows * height + foot]) / 2,
+        )
+    sheet.figure.legend(
+        handles=marks,
+        ncols=across,
+        loc="center",
+        bbox_to_anchor=sheet.at(*middle),
+        title=remarks or None,
+        title_fontproperties={"weight": "bold", "size": 10},
+        labelspacing=0.9 if "" in places else 0.5,
+    )
+    return sheet, places

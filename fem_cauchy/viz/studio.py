@@ -1,0 +1,122 @@
+"""A scene's panels, rendered by PyVista. This runs in the child process."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats
+from fem_cauchy.viz import scales, surfaces, transfer
+from fem_cauchy.viz.brush import FINE, Brush, canvas, photograph
+from fem_cauchy.viz.render import Arrays
+from fem_cauchy.viz.scene import Scene
+from fem_cauchy.viz.surfaces import Mesh
+from fem_cauchy.viz.views import Camera, Stage, side_of
+
+_HATCH_PIXELS = 9
+_VEIL = 0.42  # the share of white
+
+
+class Studio:
+    """Puts the views of one scene into a plotter. `size` is the main view's, in pixels."""
+
+    def __init__(self, scene: Scene, size: tuple[int, int], target: Floats) -> None:
+        self.scene, self.size = scene, size
+        self.stage = Stage.around(scene.wall_points)
+        self.body = surfaces.body_of(scene, self.stage)
+        self.target = self.stage.place(target)
+        self.trusted, self.veiled = surfaces.split(self.body.surface)
+        margin = self.body.surface.point_data["margin"]
+        self.contour = surfaces.contour(self.body.surface, margin, np.array([1e-12]))
+
+    @cached_property
+    def camera(self) -> Camera:
+        if self.scene.dim == 2:
+            return Camera(np.eye(3), np.zeros(3), float(self.stage.window[1]))
+        side = side_of(self.scene, self.stage)
+        return Camera.facing(side, self.body.wall.points, self.size[0] / self.size[1])
+
+    @cached_property
+    def _hatching(self) -> Mesh:
+        step = np.sqrt(2) * _HATCH_PIXELS * 2 * self.camera.reach / self.size[1]
+        across = self.veiled.points @ (self.camera.axes[0] - self.camera.axes[1])
+        return surfaces.contour(self.veiled, across, np.arange(-3, 3, step))
+
+    @cached_property
+    def _hidden(self) -> Mesh:
+        """The hidden boundary; the whole boundary where none of it is hidden."""
+        hidden = self.body.wall.cell_data["hidden"] > 0
+        return surfaces.shaded(surfaces.part(self.body.wall, hidden | ~hidden.any()))
+
+    def main_view(self, plotter: Any, name: str, fine: int) -> None:
+        """The plane body, or the cut-away solid."""
+        brush, flat = Brush(plotter, self.camera, fine), self.scene.dim == 2
+        scale = scales.scale_of(self.scene, name)
+        for mesh, veil, reliable in ((self.trusted, 0.0, 1.0), (self.veiled, _VEIL, 0.0)):
+            if mesh.n_cells:
+                values = np.full(mesh.n_points, reliable) if name == "reliable" else mesh[name]
+                brush.field(mesh, values, scale, veil, lit=not flat)
+        self._marks(brush, flat)
+
+    def _marks(self, brush: Brush, flat: bool) -> None:
+        body = self.body
+        brush.lines(self._hatching, scales.HATCH, 0.8, lift=0.6)
+        brush.lines(body.outline, scales.HIDDEN, 1.5 if flat else 1, lift=1)
+        brush.lines(self.contour, "white", 4, lift=2)
+        brush.lines(self.contour, "black", 2, lift=2.8)
+        brush.lines(body.measured, "white", 7 if flat else 5, lift=3.3)
+        brush.stroke(body.measured, scales.MEASURED, 4.5 if flat else 3, lift=4)
+        brush.stroke(body.insulated, scales.INSULATED, 3 if flat else 2, lift=5)
+        brush.dots(body.sensors, "white", self._dot_size, lift=6 if flat else 3)
+        size = 7 if len(self.target) < 100 else 4
+        through = 5 if flat else self.size[1]  # a solid does not hide its target
+        brush.dots(self.target, scales.TARGET, size, lift=through)
+
+    @property
+    def _dot_size(self) -> float:
+        in_a_row = max(len(self.scene.sensors), 1) ** (1 / (self.scene.dim - 1))
+        return float(np.clip((500 if self.scene.dim == 2 else 100) / in_a_row, 3, 8))
+
+    def side_view(self, plotter: Any, name: str, behind: bool, fine: int) -> None:
+        """A solid's hidden boundary; for τ, which is 0 there, the parts of the boundary."""
+        parts = name in ("tau", "reliable")
+        side = self.camera.axes[2] * (-1 if behind else 1)
+        shown = self.body.wall if parts else self._hidden
+        brush = Brush(plotter, Camera.facing(side, shown.points, 1, room=1.25), fine)
+        if not parts:
+            brush.field(shown, shown[name], scales.scale_of(self.scene, name), 0.0, lit=True)
+            brush.lines(surfaces.rim(shown), scales.HIDDEN, 1, lift=1)
+            return
+        measured, insulated = self.scene.measured, self.scene.insulated
+        for tiles, colour in (
+            (measured, scales.MEASURED),
+            (insulated & ~measured, scales.INSULATED),
+            (~insulated & ~measured, scales.UNNAMED),
+        ):
+            brush.solid(surfaces.shaded(surfaces.part(shown, tiles)), colour)
+        brush.dots(self.stage.place(self.scene.sensors), "white", 0.7 * self._dot_size, lift=2)
+
+
+def studio_for(request: Arrays) -> Studio:
+    width, height = map(int, request["size"])
+    return Studio(transfer.unpack(request), (width, height), request["target"])
+
+
+def panels(request: Arrays) -> Arrays:
+    """An image for each name. A solid's has two small views to the right of the main one."""
+    studio = studio_for(request)
+    (width, height), solid = studio.size, studio.scene.dim == 3
+    plotter = canvas(width + solid * height // 2, height, _three_views() if solid else {})
+    images = {}
+    for name in map(str, request["names"]):
+        plotter.subplot(0, 0)
+        studio.main_view(plotter, name, FINE)
+        for row in range(2 * solid):
+            plotter.subplot(row, 1)
+            studio.side_view(plotter, name, bool(row), FINE)
+        images[name] = photograph(plotter)
+    return images
+
+
+def _three_views() -> dict[str, Any]:
+    return {"shape": (2, 2), "col_weights": [2, 1], "groups": [(np.s_[:], 0)]}

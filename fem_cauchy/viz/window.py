@@ -1,0 +1,129 @@
+"""A scene's panels in a PyVista window, where they move together. This runs in the child process."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import pyvista as pv
+from vtkmodules.vtkRenderingAnnotation import vtkScalarBarActor
+from vtkmodules.vtkRenderingCore import VTK_FONT_FILE
+
+from fem_cauchy.viz import key, scales
+from fem_cauchy.viz.brush import lookup_table
+from fem_cauchy.viz.render import Arrays
+from fem_cauchy.viz.scales import Scale
+from fem_cauchy.viz.studio import Studio, studio_for
+
+_FONT = str(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"))  # VTK's has no Greek
+_SIZE = (1280, 800)
+_SIGNS = {
+    "measured": ("▬", scales.MEASURED),
+    "insulated": ("▬", scales.INSULATED),
+    "hidden": ("—", scales.HIDDEN),
+    "sensors": ("○", "black"),
+    "contour": ("—", "black"),
+    "veil": ("▨", scales.HATCH),
+    "gap": ("■", scales.NOT_FINITE),
+}
+
+
+def window(request: Arrays) -> Arrays:
+    """Show the panels until the user closes the window."""
+    studio, names = studio_for(request), [str(name) for name in request["names"]]
+    views = [(name, False) for name in names]
+    if studio.scene.dim == 3:
+        views += [(name, True) for name in names if name in ("u", "bound")]
+    columns = min(int(request["columns"]) + (studio.scene.dim == 3), len(views))
+    rows = -(-len(views) // columns)
+    plotter = pv.Plotter(
+        shape=(rows, columns),
+        window_size=list(_SIZE),
+        title="fem-cauchy",
+        border=False,
+        off_screen=False,
+        notebook=False,
+    )
+    plotter.set_background("white")
+    for index, (name, hidden) in enumerate(views):
+        plotter.subplot(*divmod(index, columns))
+        _panel(plotter, studio, name, hidden)
+    plotter.link_views()
+    _arrange(plotter, studio, rows, columns)
+    _legend(plotter, studio, names)
+    if studio.scene.dim == 2:
+        plotter.enable_image_style()
+    plotter.show()
+    return {}
+
+
+def _panel(plotter: Any, studio: Studio, name: str, hidden: bool) -> None:
+    scale = scales.scale_of(studio.scene, name)
+    if hidden:
+        studio.side_view(plotter, name, behind=False, fine=1)
+    else:
+        studio.main_view(plotter, name, fine=1)
+    title = scale.title + ", hidden boundary" * hidden
+    _text(plotter, title, (0.04, 0.92), "black", 16)
+    plotter.renderer.AddViewProp(_colour_bar(scale))
+
+
+def _arrange(plotter: Any, studio: Studio, rows: int, columns: int) -> None:
+    """Fit the body between the titles and the colour bars, above a strip for the legend."""
+    shape = _SIZE[0] / columns / (_SIZE[1] / rows)
+    wide = max(1, studio.size[0] / studio.size[1] / shape * 1.15)
+    lens, camera = plotter.renderer.GetActiveCamera(), studio.camera
+    lens.SetFocalPoint(camera.focus)
+    lens.SetPosition(camera.focus + 6 * camera.axes[2])
+    lens.SetParallelScale(1.3 * wide * camera.reach)
+    lens.SetWindowCenter(0.15, 0)
+
+
+def _legend(plotter: Any, studio: Studio, names: list[str]) -> None:
+    plotter.subplot(0, 0)
+    marks = key.meanings(studio.scene, names)
+    lines = [(f"{_SIGNS[mark][0]} {words}", _SIGNS[mark][1]) for mark, words in marks.items()]
+    lines.insert(0, (key.remarks(studio.scene, studio.stage), "black"))
+    spare = [
+        renderer for renderer in plotter.renderers if not renderer.GetViewProps().GetNumberOfItems()
+    ]
+    if spare:
+        plotter.subplot(*plotter.renderers.index_to_loc(list(plotter.renderers).index(spare[0])))
+    for row, (words, colour) in enumerate(lines[::-1]):
+        where = (80, 110 + 24 * row) if spare else (6, 4 + 15 * row)
+        _text(plotter, words, where, colour, 15 if spare else 12)
+
+
+def _text(plotter: Any, words: str, where: tuple[float, float], colour: str, size: int) -> None:
+    actor = plotter.add_text(words, position=where, viewport=max(where) < 1, color=colour)
+    _set_font(actor.GetTextProperty(), size)
+
+
+def _set_font(look: Any, size: int) -> None:
+    look.SetFontFamily(VTK_FONT_FILE)
+    look.SetFontFile(_FONT)
+    look.SetFontSize(size)
+    look.ShadowOff()
+
+
+def _colour_bar(scale: Scale) -> Any:
+    from matplotlib.ticker import MaxNLocator
+
+    table, bar = lookup_table(scale.colours()), vtkScalarBarActor()
+    table.SetRange(scale.low, scale.high)
+    round_values = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(scale.low, scale.high)
+    ticks = {at: f"{at:.12g}" for at in round_values}
+    ticks = scales.log_ticks(scale.low, scale.high) if scale.log else ticks
+    for at, label in ticks.items():
+        if scale.low <= at <= scale.high:
+            table.SetAnnotation(float(at), label)
+    bar.SetLookupTable(table)
+    bar.DrawTickLabelsOff()
+    bar.FixedAnnotationLeaderLineColorOn()
+    bar.SetTextPositionToPrecedeScalarBar()
+    bar.SetUnconstrainedFontSize(True)
+    bar.SetMaximumNumberOfColors(scale.bands)
+    bar.SetPosition(0.78, 0.15)
+    bar.SetPosition2(0.09, 0.7)
+    bar.GetAnnotationTextProperty().SetColor(0, 0, 0)
+    _set_font(bar.GetAnnotationTextProperty(), 13)
+    return bar
