@@ -1,4 +1,4 @@
-"""Lend the running Python's packages and its mpiexec to a new venv: borrow.py VENV."""
+"""Lend the running Python's packages, pip and mpiexec to a new venv: borrow.py VENV."""
 
 import shlex
 import shutil
@@ -10,10 +10,14 @@ from pathlib import Path
 
 def lend_packages(venv: Path) -> None:
     """--system-site-packages reaches only the base Python, and this one may be a venv itself."""
-    if sys.prefix != sys.base_prefix:
-        lines = [f"import site; site.addsitedir({path!r})\n" for path in site.getsitepackages()]
-        packages = sysconfig.get_path("purelib", "venv", {"base": str(venv)})
-        Path(packages, "borrowed.pth").write_text("".join(lines))
+    if sys.prefix == sys.base_prefix:
+        return
+    lines = [f"import site; site.addsitedir({path!r})\n" for path in site.getsitepackages()]
+    packages = sysconfig.get_path("purelib", "venv", {"base": str(venv)})
+    Path(packages, "borrowed.pth").write_text("".join(lines))
+    for library in Path(sys.prefix, "lib").iterdir():  # mpi4py's wheel looks for MPI there
+        if not library.name.startswith("python"):
+            (venv / "lib" / library.name).symlink_to(library)
 
 
 def find_mpiexec() -> str | None:
@@ -30,14 +34,18 @@ def find_mpiexec() -> str | None:
     return found
 
 
-def lend_mpiexec(venv: Path) -> None:
+def write_command(path: Path, *words: str) -> None:
     """A script, not a link: mpiexec looks for its helpers beside the path it was called by."""
+    path.write_text(f'#!/bin/sh\nexec {shlex.join(words)} "$@"\n')
+    path.chmod(0o755)
+
+
+def lend(venv: Path) -> None:
+    lend_packages(venv)
+    write_command(venv / "bin/pip", str(venv / "bin/python"), "-m", "pip")
     if mpiexec := find_mpiexec():
-        script = venv / "bin" / "mpiexec"
-        script.write_text(f'#!/bin/sh\nexec {shlex.quote(mpiexec)} "$@"\n')
-        script.chmod(0o755)
+        write_command(venv / "bin/mpiexec", mpiexec)
 
 
 if __name__ == "__main__":
-    lend_packages(Path(sys.argv[1]))
-    lend_mpiexec(Path(sys.argv[1]))
+    lend(Path(sys.argv[1]))

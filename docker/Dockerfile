@@ -1,0 +1,32 @@
+# Build from the top of the checkout:  docker build -f docker/Dockerfile -t fem-cauchy .
+ARG BASE=debian:13-slim
+# hadolint ignore=DL3006
+FROM ${BASE}
+
+# auto: the wheels on x86-64, and Debian's own DOLFINx elsewhere. Or: wheels, debian.
+ARG STACK=auto
+
+# Whatever uid runs the image needs a home, and finds the compiled forms in the shared cache.
+ENV LANG=C.UTF-8 \
+    HOME=/tmp \
+    XDG_CACHE_HOME=/var/cache/fem-cauchy \
+    PATH=/opt/fem-cauchy/.venv/bin:/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin
+
+COPY . /opt/fem-cauchy
+WORKDIR /opt/fem-cauchy
+RUN FEM_CAUCHY_STACK="${STACK}" PIP_NO_CACHE_DIR=1 bash .setup/install \
+    && python -m compileall -q fem_cauchy \
+    && python docker/compile_forms.py \
+    && python -c "import matplotlib.font_manager" \
+    && useradd --uid 1000 --home-dir /tmp --no-create-home solver \
+    && install -d -o solver -g solver /work \
+    && chmod -R a+rX /opt/fem-cauchy \
+    && chmod -R a+rwX "${XDG_CACHE_HOME}" \
+    && apt-get clean \
+    && rm -rf /var/lib/apt/lists/* \
+    && find /tmp -mindepth 1 -delete
+
+USER 1000:1000
+WORKDIR /work
+ENTRYPOINT ["/opt/fem-cauchy/docker/entrypoint"]
+CMD ["demos"]

@@ -1,0 +1,30 @@
+# Untested. From the top of the checkout:
+#   conda env create -f docker/environment.yml && conda activate fem-cauchy && pip install .
+name: fem-cauchy
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.12
+  - fenics-dolfinx>=0.9,<0.12
+  - petsc=*=real*
+  - petsc4py
+  - slepc4py
+  - mpich
+  - c-compiler
+  - python-gmsh
+  - charset-normalizer
+  - h5py
+  - jinja2
+  - matplotlib-base
+  - meshio
+  - numpy>=2
+  - openpyxl
+  - psutil
+  - pydantic>=2.7
+  - pyvista
+  - scipy
+  - shapely
+  - threadpoolctl
+  - tqdm
+  - pip
