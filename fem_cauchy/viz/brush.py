@@ -14,7 +14,7 @@ from fem_cauchy.viz.surfaces import Mesh
 from fem_cauchy.viz.views import Camera
 
 FINE = 2  # pictures are rendered this much larger, and then averaged
-_LIT = {"ambient": 0.62, "diffuse": 0.42, "specular": 0.0}  # gentle, so that colours stay readable
+_LIT = {"ambient": 0.7, "diffuse": 0.33, "specular": 0.0}  # gentle, so that colours stay readable
 
 
 def canvas(width: int, height: int, layout: dict[str, Any]) -> Any:
@@ -61,7 +61,7 @@ class Brush:
         lens.SetClippingRange(1, 10)
         self.renderer.camera_set = True
         self.renderer.RemoveAllLights()
-        self.renderer.AddLight(pv.Light(position=(-0.35, 0.5, 1), light_type="camera light"))
+        self.renderer.AddLight(pv.Light(position=(-0.2, 0.2, 1), light_type="camera light"))
 
     def field(self, mesh: Mesh, values: Floats, scale: Scale, veil: float, lit: bool) -> None:
         colours, places = (1 - veil) * scale.colours() + veil, scale.place(values)
@@ -97,7 +97,7 @@ class Brush:
     def dots(self, points: Floats, colour: str, size: float, lift: float) -> None:
         if len(points):
             self._points(points, "black", size, lift)
-            self._points(points, colour, 0.68 * size, lift + size / 3)
+            self._points(points, colour, 0.68 * size, lift + size / 1.5)
 
     def _points(self, points: Floats, colour: str, size: float, lift: float) -> None:
         look = self._add(pv.PolyData(np.array(points)), colour, False, lift).prop

@@ -48,7 +48,7 @@ def handles(marks: dict[str, str]) -> list[Any]:
         "contour": {"color": "black", "linewidth": 1.4},
     }
     patches: dict[str, dict[str, Any]] = {
-        "veil": {"facecolor": "#e8eaee", "edgecolor": scales.HATCH, "hatch": "/////", "lw": 0},
+        "veil": {"facecolor": "#a9b3c4", "edgecolor": "white", "hatch": "/////", "lw": 0},
         "gap": {"facecolor": scales.NOT_FINITE},
     }
     return [

@@ -14,7 +14,7 @@ from fem_cauchy.viz.views import USUAL_SIDE, Cut, Stage, part_cameras
 
 
 def part_views(request: Arrays) -> Arrays:
-    """For each row of facet colours and each view: an image, and a place for each colour's label."""
+    """For each row of facet colours and each view: an image, and where to label each colour."""
     wall, side = surfaces.triangles(request["points"], request["facets"]), int(request["side"])
     wall.cell_data["facet"] = np.arange(wall.n_cells)
     stage = Stage.around(request["points"])

@@ -1,7 +1,7 @@
 """VTK in a process of its own.
 
 Where OpenGL cannot start, VTK prints, aborts its process or waits for ever. So a child does all
-the rendering, and each way of reaching OpenGL is tried in turn. Only plain arrays pass between them.
+the rendering, and each way of reaching OpenGL is tried in turn. Only plain arrays are exchanged.
 """
 
 import contextlib

@@ -7,8 +7,7 @@ import numpy as np
 from fem_cauchy.arrays import Floats
 from fem_cauchy.viz.scene import Scene
 
-MEASURED, INSULATED, HIDDEN, TARGET = "#e0201b", "#19a7e0", "#6b7280", "#00a651"
-HATCH = "#7a7f88"
+MEASURED, INSULATED, HIDDEN, TARGET = "#e0201b", "#19a7e0", "#374151", "#00a651"
 NOT_FINITE = "#b8b8b8"
 UNNAMED = "#c9cdd3"
 PARTS = ["#2f7fc4", "#ff8b1f", "#35a83a", "#e0393a", "#9a6bd0"]
@@ -48,8 +47,8 @@ class Scale:
         """RGB from 0 to 1, for each band."""
         from matplotlib import colormaps
 
-        darkest = 0.88 if self.log else 1.0  # black is kept for the contour
-        return colormaps[self.colour_map](np.linspace(0, darkest, self.bands))[:, :3]
+        ends = (0.04, 0.88) if self.log else (0, 1)  # black and white are kept for the marks
+        return colormaps[self.colour_map](np.linspace(*ends, self.bands))[:, :3]
 
 
 def log_ticks(low: float, high: float) -> dict[float, str]:

@@ -24,7 +24,7 @@ class Scene:
     frame: int | None  # None where the data have no frames
 
     def least_refused_bound(self) -> float | None:
-        """The tolerance as far as the nodes tell it; None where τ alone decides what is reliable."""
+        """The tolerance, as far as the nodes tell; None where τ alone decides what is reliable."""
         refused = (self.fields["tau"] > self.threshold) & (self.fields["reliable"] == 0)
         return float(self.fields["bound"][refused].min()) if refused.any() else None
 

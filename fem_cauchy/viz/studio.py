@@ -14,7 +14,7 @@ from fem_cauchy.viz.surfaces import Mesh
 from fem_cauchy.viz.views import Camera, Stage, side_of
 
 _HATCH_PIXELS = 9
-_VEIL = 0.42  # the share of white
+_VEIL = 0.3  # the share of white
 
 
 class Studio:
@@ -60,7 +60,7 @@ class Studio:
 
     def _marks(self, brush: Brush, flat: bool) -> None:
         body = self.body
-        brush.lines(self._hatching, scales.HATCH, 0.8, lift=0.6)
+        brush.lines(self._hatching, "white", 1, lift=0.6)
         brush.lines(body.outline, scales.HIDDEN, 1.5 if flat else 1, lift=1)
         brush.lines(self.contour, "white", 4, lift=2)
         brush.lines(self.contour, "black", 2, lift=2.8)
@@ -72,10 +72,15 @@ class Studio:
         through = 5 if flat else self.size[1]  # a solid does not hide its target
         brush.dots(self.target, scales.TARGET, size, lift=through)
 
-    @property
+    @cached_property
     def _dot_size(self) -> float:
-        in_a_row = max(len(self.scene.sensors), 1) ** (1 / (self.scene.dim - 1))
-        return float(np.clip((500 if self.scene.dim == 2 else 100) / in_a_row, 3, 8))
+        """Small enough for Γ to show between the sensors."""
+        sensors = self.stage.place(self.scene.sensors)
+        some = sensors[:: 1 + len(sensors) // 20]
+        gaps = np.linalg.norm(some[:, None] - sensors, axis=2)
+        nearest = np.min(gaps, axis=1, where=gaps > 0, initial=1)
+        pixels = np.median(nearest) * self.size[1] / (2 * self.camera.reach) if len(some) else 0
+        return float(np.clip(0.7 * pixels, 3, 8))
 
     def side_view(self, plotter: Any, name: str, behind: bool, fine: int) -> None:
         """A solid's hidden boundary; for τ, which is 0 there, the parts of the boundary."""

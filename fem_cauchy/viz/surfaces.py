@@ -117,7 +117,7 @@ def _cut_face(scene: Scene, points: Floats, values: dict[str, Floats], cut: Cut,
 
 
 def _beyond(mesh: Mesh, normal: Floats, origin: Floats) -> Mesh:
-    return mesh.clip(normal, origin, invert=False) if mesh.n_cells else mesh
+    return mesh.clip(normal, origin, invert=False).triangulate() if mesh.n_cells else mesh
 
 
 def cut_open(mesh: Mesh, cut: Cut) -> Mesh:

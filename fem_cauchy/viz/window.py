@@ -1,4 +1,4 @@
-"""A scene's panels in a PyVista window, where they move together. This runs in the child process."""
+"""A scene's panels in a window, where they move together. This runs in the child process."""
 
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,7 @@ _SIGNS = {
     "hidden": ("—", scales.HIDDEN),
     "sensors": ("○", "black"),
     "contour": ("—", "black"),
-    "veil": ("▨", scales.HATCH),
+    "veil": ("▨", scales.HIDDEN),
     "gap": ("■", scales.NOT_FINITE),
 }
 
