@@ -8,7 +8,8 @@ from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.errors import InputError
 from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.laplace import Dirichlet, Laplace
-from fem_cauchy.fem.norms import BoundaryNorms, share_out, smoothest_modes
+from fem_cauchy.fem.modes import share_out, smoothest_modes
+from fem_cauchy.fem.norms import BoundaryNorms
 from fem_cauchy.fem.space import Space
 from fem_cauchy.fem.trace import Trace
 from fem_cauchy.geometry.curves import Chain, chains
@@ -35,7 +36,7 @@ def boundary_functions(trace: Trace, norms: BoundaryNorms, kind: str, n: int) ->
     tiles = tiles[(norms.mass[tiles] > 0).all(axis=1)]
     loops = chains(tiles) if trace.dim == 2 else []
     if kind == "smooth" and not (loops and all(loop.closed for loop in loops)):
-        modes = smoothest_modes(norms, n)
+        modes = smoothest_modes(trace.points, norms, n)
         values, pieces, waves = modes.values, modes.pieces, modes.waves
     else:
         lengths = np.array([loop.lengths(trace.points)[-1] for loop in loops])

@@ -31,7 +31,7 @@ def mode_count(survey: Survey, method: Method) -> int:
     if method.basis_size and method.basis == "smooth" and method.collar_width == 0:
         return method.basis_size
     if survey.dim == 3:
-        return 400
+        return 300
     return int(np.clip(8 * survey.slenderness, 128, 400))
 
 

@@ -9,7 +9,7 @@ from fem_cauchy.errors import SolverError
 from fem_cauchy.petsc_setup import check_converged, petsc_options
 from fem_cauchy.stack import MPI, PETSc
 
-_BLOCK_BYTES = 2**28
+_BLOCK_BYTES = 2**29
 
 
 class LinearSolver:
@@ -21,7 +21,7 @@ class LinearSolver:
     def __init__(self, matrix: Any, prefix: str, dim: int, direct: bool) -> None:
         self.matrix, self.comm = matrix, matrix.comm.tompi4py()
         self.owned, self.size = matrix.getLocalSize()[0], matrix.getSize()[0]
-        self.block = int(np.clip(_BLOCK_BYTES * self.comm.size // (8 * self.size), 8, 32))
+        self.block = int(np.clip(_BLOCK_BYTES * self.comm.size // (8 * self.size), 8, 48))
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         direct = direct and PETSc.Sys.hasExternalPackage("mumps")
         self.ksp = self._set_up(prefix, self._factorised(dim) if direct else self._multigrid())
@@ -63,23 +63,49 @@ class LinearSolver:
 
     def solve(self, rows: Indices, values: Floats) -> Floats:
         """Solve for right-hand sides that hold `values` in this rank's `rows`, and else zero."""
-        count = values.shape[1]
-        right, fields = (np.zeros((self.owned, count), order="F") for _ in range(2))
-        right[rows] = values
-        sizes = ((self.owned, self.size), (PETSc.DECIDE, count))
-        B, X = (PETSc.Mat().createDense(sizes, array=a, comm=self.comm) for a in (right, fields))
-        if self.ksp.getType() == "preonly":
+        fields = np.zeros((self.owned, values.shape[1]), order="F")
+        pc = self.ksp.getPC()
+        if self.ksp.getType() != "preonly":
+            self._one_by_one(rows, values, fields)
+        elif self.comm.size == 1 and pc.getFactorSolverType() == "mumps":
+            self._from_sparse(rows, values, fields)
+        else:
+            right = np.zeros_like(fields)
+            right[rows] = values
+            B, X = self._dense(right), self._dense(fields)
             self.ksp.matSolve(B, X)
             check_converged(self.ksp)
-        else:  # matSolve would report only on the last column
-            for column in range(count):
-                b, x = (self._vector(array[:, column]) for array in (right, fields))
-                self.ksp.solve(b, x)
-                check_converged(self.ksp)
-                b.destroy(), x.destroy()
-        B.destroy(), X.destroy()
+            B.destroy(), X.destroy()
         self._check_residual(rows, values, fields)
         return fields
+
+    def _from_sparse(self, rows: Indices, values: Floats, fields: Floats) -> None:
+        """MUMPS skips most of the forward sweep for a sparse right-hand side, which halves the cost."""
+        count = values.shape[1]
+        starts, columns = (
+            a.astype(PETSc.IntType)
+            for a in (len(rows) * np.arange(count + 1), np.tile(rows, count))
+        )
+        Bt = PETSc.Mat().createAIJ(
+            (count, self.size), csr=(starts, columns, values.T.ravel()), comm=self.comm
+        )
+        B, X = PETSc.Mat().createTranspose(Bt), self._dense(fields)
+        self.ksp.getPC().getFactorMatrix().matSolve(B, X)
+        B.destroy(), Bt.destroy(), X.destroy()
+
+    def _one_by_one(self, rows: Indices, values: Floats, fields: Floats) -> None:
+        """KSP.matSolve would report only on the last column's convergence."""
+        right = np.zeros(self.owned)
+        for column in range(values.shape[1]):
+            right[rows] = values[:, column]
+            b, x = self._vector(right), self._vector(fields[:, column])
+            self.ksp.solve(b, x)
+            check_converged(self.ksp)
+            b.destroy(), x.destroy()
+
+    def _dense(self, array: Floats) -> Any:
+        sizes = ((self.owned, self.size), (PETSc.DECIDE, array.shape[1]))
+        return PETSc.Mat().createDense(sizes, array=array, comm=self.comm)
 
     def _vector(self, array: Floats) -> Any:
         return PETSc.Vec().createWithArray(array, (self.owned, self.size), comm=self.comm)

@@ -1,4 +1,4 @@
-"""Sobolev norms on a boundary, and the modes that diagonalise them.
+"""Sobolev norms on a boundary.
 
 With ⨍ the mean over the boundary, ∇ the derivative along it and ℓ the radius of the circle or
 sphere of the same measure,
@@ -14,14 +14,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 from fem_cauchy.arrays import Floats, Indices, Mask
+from fem_cauchy.fem.trace import Trace
 from fem_cauchy.geometry import cells
 from fem_cauchy.geometry.skin import CORNER, components, hinges
-from fem_cauchy.fem.trace import Trace
 
 
 def radius(measure: float, dim: int) -> float:
@@ -69,11 +67,6 @@ class BoundaryNorms:
         terms = [sparse.diags_array(np.sqrt(self.mass)), length * self.slope, length**2 * self.bend]
         return sparse.vstack(terms, format="csc")
 
-    def size(self, values: Floats) -> Floats:
-        """‖g − ⨍ g‖ for each column g of `values`: the M of the error bound."""
-        centred = values - self.mass @ values / self.mass.sum()
-        return np.linalg.norm(self.factor(self.length) @ centred, axis=0) / np.sqrt(self.mass.sum())
-
 
 def _rows(values: Floats, columns: Indices, width: int) -> Any:
     rows = np.repeat(np.arange(len(values)), values.shape[1])
@@ -98,56 +91,3 @@ def _bend(tiles: Indices, areas: Floats, gradients: Floats, material: Floats, wi
     jumps = np.einsum("hskd,hsd->hsk", gradients[pairs], inward).reshape(len(pairs), 2 * dim)
     jumps *= np.sqrt(side / spread)[:, None]
     return _rows(jumps[kept], tiles[pairs].reshape(len(pairs), 2 * dim)[kept], width)
-
-
-@dataclass(frozen=True)
-class Modes:
-    """Functions on a boundary, each on one connected piece, orthonormal under ⨍."""
-
-    values: Floats  # nodes × modes
-    sizes: Floats  # ‖·‖ of each
-    waves: Floats  # about how many waves each makes around its own piece
-    pieces: Indices
-
-
-def share_out(measures: Floats, count: int, least: int) -> Indices:
-    """`count` functions among pieces, by measure, with about `least` on even the smallest."""
-    least = max(1, min(least, count // (2 * len(measures))))
-    spare = max(count - least * len(measures), 0)
-    edges = np.rint(np.r_[0, np.cumsum(measures)] / measures.sum() * spare + 1e-6)
-    return least + np.diff(edges).astype(int)
-
-
-def smoothest_modes(norms: BoundaryNorms, count: int) -> Modes:
-    """The `count` functions of least ‖·‖, in order on each piece. Each piece's first is constant."""
-    on, total = norms.pieces >= 0, norms.mass.sum()
-    measures = np.bincount(norms.pieces[on], norms.mass[on])
-    factor = norms.factor(norms.length)
-    found = []
-    for piece, wanted in enumerate(share_out(measures, count, 9)):
-        nodes = np.flatnonzero(norms.pieces == piece)
-        scaled = factor[:, nodes] @ sparse.diags_array(norms.mass[nodes] ** -0.5)
-        vectors = _lowest((scaled.T @ scaled).tocsc(), np.sqrt(norms.mass[nodes]), wanted)
-        values = np.zeros((len(norms.mass), vectors.shape[1]))
-        values[nodes] = vectors * np.sqrt(total / norms.mass[nodes, None])
-        slopes = np.linalg.norm(norms.slope @ values, axis=0) / np.sqrt(total)
-        sizes = np.linalg.norm(scaled @ vectors, axis=0)
-        waves = slopes * radius(measures[piece], norms.dim)
-        found.append((values, sizes, waves, np.full(len(sizes), piece)))
-    return Modes(*(np.concatenate(arrays, axis=-1) for arrays in zip(*found, strict=True)))
-
-
-def _lowest(matrix: Any, first: Floats, count: int) -> Floats:
-    """Orthonormal eigenvectors of the lowest eigenvalues. The very lowest is known: `first`."""
-    size = matrix.shape[0]
-    count = min(count, size)
-    solve = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
-    if size <= 4 * count:
-        inverse = solve(np.eye(size))
-        vectors = scipy.linalg.eigh(inverse, subset_by_index=(size - count, size - 1))[1][:, ::-1]
-    else:
-        start = np.random.default_rng(0).standard_normal(size)
-        inverse = LinearOperator(matrix.shape, solve, dtype=float)
-        vectors = eigsh(inverse, count, v0=start, tol=1e-7)[1][:, ::-1]
-    first = first / np.linalg.norm(first)
-    return np.column_stack([first, vectors[:, 1:] - np.outer(first, first @ vectors[:, 1:])])

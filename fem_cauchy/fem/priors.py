@@ -14,7 +14,8 @@ from scipy.spatial import KDTree
 
 from fem_cauchy.arrays import Floats, Mask
 from fem_cauchy.fem.basis import BoundaryFunctions
-from fem_cauchy.fem.norms import BoundaryNorms, Modes
+from fem_cauchy.fem.modes import Modes
+from fem_cauchy.fem.norms import BoundaryNorms
 from fem_cauchy.geometry.spread import farthest_points, last_max
 from fem_cauchy.inverse.model import Basis, Prior
 from fem_cauchy.problem.settings import Method
@@ -65,9 +66,7 @@ def common_basis(
     rest -= known @ (known.T @ rest)
     squares, vectors = np.linalg.eigh(rest.T @ rest)
     count = int(np.sum(squares > 1))
-    extra = (
-        rest @ vectors[:, ::-1][:, : count if whole else min(count, modes.values.shape[1] * 3 // 4)]
-    )
+    extra = rest @ vectors[:, ::-1][:, : count if whole else min(count, modes.values.shape[1] // 3)]
     extra = np.linalg.qr(extra - known @ (known.T @ extra))[0]
     return np.hstack([modes.values, extra / np.where(root > 0, root, np.inf)])
 
@@ -125,7 +124,7 @@ class _Maker:
         b = np.diag(self.scales * (1 + phi.waves**2) ** (-order / 2))[:, chosen]
         if window and chosen.any():
             values = window(phi.points)
-            on = values > 1e-5
+            on = values > 1e-4
             b = scipy.linalg.cho_solve(
                 self.gram, (self.weighted[on].T * values[on]) @ phi.values[on] @ b
             )
@@ -243,8 +242,9 @@ def make_basis(
             nodal = (families[0] if families else own).traces
             penalty = _penalty(maker.family, norms, nodal, str(method.functional), walls.size)
             priors = reserve
-    varying = norms.factor(norms.length) @ (Q - unity) / np.sqrt(norms.mass.sum())
-    squares, vectors = np.linalg.eigh(varying.T @ varying)
+    factor, varying = norms.factor(norms.length), Q - unity
+    gram = varying.T @ ((factor.T @ factor) @ varying) / norms.mass.sum()
+    squares, vectors = np.linalg.eigh(gram)
     norm = (vectors * np.sqrt(np.maximum(squares, 0))).T
     norm -= np.outer(norm @ unity, unity)
     return Q, Basis(tuple(priors), unity, norm, modes.sizes, modes.pieces, penalty)

@@ -14,8 +14,9 @@ from fem_cauchy.inverse.evidence import Fit
 from fem_cauchy.inverse.model import Basis, Observations, compact
 from fem_cauchy.inverse.tikhonov import Tikhonov
 
-BIAS_DEVIATIONS = 3.0
+BIAS_DEVIATIONS = 2.5
 NOISE_DEVIATIONS = 2.5
+_LOSS = 0.004  # of a squared factor; it lowers the bound by half as much
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,22 @@ class Spread:
         bias, noise = (np.linalg.norm(rows @ factor, axis=1) for factor in (self.bias, self.noise))
         return np.outer(bias, scales[self.frames]) + noise[:, None]
 
-    def shortened(self, least: float) -> "Spread":
-        """The same without its weakest directions, whose rms on ∂Ω adds up to `least` at most."""
+    def shortened(self, traces: Floats) -> "Spread":
+        """The same without the directions that add less than 0.5% to the bound on ∂Ω, on average.
+
+        `traces` holds the N functions' values there. Inside Ω the loss is smaller still.
+        """
+        traces = traces[:: 1 + len(traces) // 3000]
+        parts = [traces @ self.bias, traces @ self.noise]
+        sizes = [np.linalg.norm(part, axis=1) for part in parts]
         factors = []
-        for factor in (self.bias, self.noise):
-            U, s, _ = np.linalg.svd(factor, full_matrices=False)
-            factors.append((U * s)[:, np.cumsum(s[::-1] ** 2)[::-1] > least**2])
+        for factor, part, size in zip((self.bias, self.noise), parts, sizes, strict=True):
+            weights = 1 / np.sqrt(np.maximum(size * (sizes[0] + sizes[1]), 1e-300))
+            weighted = part * weights[:, None]
+            losses, directions = np.linalg.eigh(
+                weighted.T @ weighted / max(np.count_nonzero(size), 1)
+            )
+            factors.append(factor @ directions[:, np.cumsum(losses) > _LOSS])
         return Spread(self.frames, *factors)
 
 

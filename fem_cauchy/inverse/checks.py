@@ -123,7 +123,7 @@ def sign_looks_reversed(evidence: Evidence, seen: Observations, free: Fit) -> bo
         return False
     gain, flipped = sign_gain(evidence, seen, free)
     closer = np.max(free.variances / flipped.variances) > 2
-    return gain > 15 + (0 if closer else 3) * flipped.parameters
+    return gain > 15 + (0 if closer else 4) * flipped.parameters
 
 
 def examine(

@@ -18,6 +18,9 @@ from fem_cauchy.inverse.model import Observations, Prior, compact
 # A fixed count, so that the result is a smooth function of the data. Stopping early also leaves
 # weight on every prior that explains them about equally well, which averages over those priors.
 _ITERATIONS = 15
+# Among thirty priors, some fit the noise by chance. A prior that determines γ parameters pays about
+# this much times log(1 + γ) / 2 of the log evidence.
+_TOLL = 1.0
 _LEAST_NOISE = 1e-5  # of the signal: below it, discretisation and rounding take over
 _MOST_DIRECTIONS = 300  # of one column's readings; the rest count as noise
 
@@ -87,9 +90,12 @@ class Evidence:
             offered = np.maximum(offered, 1e-12 * np.abs(offered).max() + 1e-300)
             freedom = spare + v * np.bincount(self.reduced_column, np.diag(P), 2)
             if step < _ITERATIONS:
-                theta = theta * np.clip(wanted / offered, 1e-3, 1e3)
+                toll = 1 + _TOLL / (1 + theta * offered)
+                theta = theta * np.clip(wanted / offered / toll, 1e-3, 1e3)
                 residual = outside + v**2 * np.bincount(self.reduced_column, (a**2).sum(axis=1), 2)
-                v = np.where(known, v, np.maximum(residual / np.maximum(freedom, 1e-9), least))
+                # A flat prior on σ, not on log σ, keeps a few readings from being fitted exactly.
+                left = np.maximum(freedom - 1 / data.shape[1], freedom / 3 + 1e-9)
+                v = np.where(known, v, np.maximum(residual / left, least))
         used = self.counts > 0
         cost = log_determinant + np.sum(a * y) + np.sum((outside / v + spare * np.log(v))[used])
         return Fit(theta, 1 / offered, v, freedom, float(theta @ offered), -float(cost) / 2)

@@ -40,12 +40,7 @@ class Fields:
         assert self.solution
         if self._bound is None or self._bound[0] != group:
             with self.model.progress.stage("bound"):
-                seen, spread = (
-                    self.solution.estimator.tikhonov.seen,
-                    self.solution.estimate.spreads[group],
-                )
-                at_sensors = np.linalg.norm(seen.K[seen.column == 0] @ spread.noise, axis=1)
-                short = spread.shortened(0.05 * np.median(at_sensors))
+                short = self.solution.estimate.spreads[group].shortened(self._traces)
                 parts = self.model.forward.root_sum_squares(self._traces, [short.bias, short.noise])
             self._bound = group, parts
         return self._bound[1]

@@ -110,7 +110,8 @@ def about_fit(readings: Readings, estimator: Estimator) -> Iterator[str]:
         )
     seen = estimator.tikhonov.seen
     for column in np.flatnonzero(findings.estimated & (np.bincount(seen.column, minlength=2) > 0)):
-        if findings.fit.freedom[column] * seen.data.shape[1] < 2:
+        spare = findings.fit.freedom[column] * seen.data.shape[1]
+        if spare < (3 if np.sum(seen.column == column) < 10 else 0.5):
             yield (
                 f"There are too few readings to estimate the noise of {names[column]}, so the bound "
                 f"may be too small. State {names[column]}_sigma."

@@ -12,7 +12,7 @@ from fem_cauchy.fem.basis import boundary_functions
 from fem_cauchy.fem.forward import Forward
 from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.measure import positive_share
-from fem_cauchy.fem.norms import Modes, smoothest_modes
+from fem_cauchy.fem.modes import Modes, smoothest_modes
 from fem_cauchy.fem.priors import Family
 from fem_cauchy.fem.survey import Survey
 from fem_cauchy.geometry.body import Body
@@ -89,7 +89,10 @@ def make_functions(comm: Comm, case: Case, survey: Survey, body: Body | None) ->
     body = comm.bcast(body) if survey.cells <= families.CONFORMING_CELLS[survey.dim] else None
     jobs: list = [partial(families.build_family, survey, body, c) for c in wanted if c.width]
     jobs.insert(
-        len(jobs) // 2, lambda: smoothest_modes(survey.norms, families.mode_count(survey, method))
+        len(jobs) // 2,
+        lambda: smoothest_modes(
+            survey.trace.points, survey.norms, families.mode_count(survey, method)
+        ),
     )
     found = shared_out(comm, jobs)
     modes = next(item for item in found if isinstance(item, Modes))

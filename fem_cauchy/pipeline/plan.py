@@ -140,7 +140,7 @@ class Plan:
         reach = bound.NOISE_DEVIATIONS * sigma
         guard = bound.guard(seen, reach, self._fields, functions.basis.unity)
         spread = bound.Spread.of(np.arange(1), guard, K, self._fields, reach).shortened(
-            0.05 * sigma[0]
+            functions.traces
         )
         bounds = forward.root_sum_squares(functions.traces, [spread.bias, spread.noise]).sum(axis=0)
         reliable = forward.tau > self._model.case.output.threshold
