@@ -7,8 +7,10 @@ FROM ${BASE}
 ARG STACK=auto
 
 # Whatever uid runs the image needs a home, and finds the compiled forms in the shared cache.
+# A container is one machine, so Open MPI is kept from probing its network.
 ENV LANG=C.UTF-8 \
     HOME=/tmp \
+    OMPI_MCA_btl=self,sm \
     XDG_CACHE_HOME=/var/cache/fem-cauchy \
     PATH=/opt/fem-cauchy/.venv/bin:/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin
 

@@ -1,5 +1,5 @@
 # HOST_USER=$(id -u):$(id -g) docker compose -f docker/compose.yaml run --rm fem-cauchy [ARGS...]
-# The current folder is the container's /work. Without ARGS, the demos are written to out/.
+# The current folder is the container's /work. Without ARGS, the demos go to out-demos/.
 services:
   fem-cauchy:
     image: fem-cauchy

@@ -6,7 +6,7 @@ import platform
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from fem_cauchy import __version__
@@ -33,22 +33,28 @@ class Finding(NamedTuple):
 def doctor() -> int:
     """Print the findings. The status is 1 if any is a problem."""
     rank, size = launched_as()
-    job = None
-    if size > 1:  # under mpiexec, the job itself is the trial of MPI
-        check_dolfinx()
-        job = Finding(*probes.examine(probes.ranks))
+    findings = _this_job() if size > 1 else _findings()
     if rank > 0:
         return 0
     problems = 0
-    for subject, finding in _findings(job):
+    for subject, finding in findings:
         text = finding.text.replace("\n", "\n" + " " * 21)
         print(f"{finding.verdict:9}{subject:12}{text}", flush=True)
         problems += finding.verdict == "problem"
-    print(f"\nProblems to cure: {problems}." if problems else "\nfem-cauchy is ready.")
+    if problems:
+        print(f"\nProblems to cure: {problems}.")
+    else:
+        print("\nfem-cauchy is ready." if size == 1 else "\nFor the rest, leave out mpiexec.")
     return 1 if problems else 0
 
 
-def _findings(job: Finding | None) -> Iterator[tuple[str, Finding]]:
+def _this_job() -> Iterable[tuple[str, Finding]]:
+    """Under mpiexec, the job itself is the trial, and the only one. Collective."""
+    check_dolfinx()
+    return [("mpiexec", Finding(*probes.examine(probes.ranks)))]
+
+
+def _findings() -> Iterator[tuple[str, Finding]]:
     python = f"Python {platform.python_version()} on {platform.machine()}, {sys.executable}"
     yield "fem-cauchy", Finding("ok", f"{__version__}, with {python}")
     yield "Packages", _run("packages")
@@ -61,7 +67,7 @@ def _findings(job: Finding | None) -> Iterator[tuple[str, Finding]]:
     mumps = _run("mumps")
     yield "MUMPS", mumps if mumps.verdict == "ok" else Finding("warning", mumps.text)
     yield "Compiler", _run("compiler")
-    yield "mpiexec", job or _two_ranks()
+    yield "mpiexec", _two_ranks()
 
 
 def _two_ranks() -> Finding:

@@ -88,6 +88,7 @@ def rendering() -> str:
 
 def ranks() -> str:
     """Run under mpiexec."""
+    requirements.check_mpi_can_start()
     from mpi4py import MPI
 
     requirements.check_launcher()

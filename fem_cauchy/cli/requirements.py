@@ -7,6 +7,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import time
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -15,11 +16,19 @@ from fem_cauchy.errors import SolverError
 _STACK = ("dolfinx", "mpi4py", "petsc4py", "slepc4py")
 _DEBIAN_STACK = "python3-dolfinx python3-dolfinx-real python3-slepc4py-real python3-gmsh"
 _GMSH_LIBRARIES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1"
+_PRINT_VENDOR = """
+import mpi4py
+mpi4py.rc.initialize = False
+from mpi4py import MPI
+print(MPI.get_vendor()[0])
+"""
 
 
 def check_installed() -> None:
+    """All that can be checked before MPI starts."""
     check_dolfinx()
     check_gmsh()
+    check_mpi_can_start()
 
 
 def check_dolfinx() -> None:
@@ -84,15 +93,29 @@ def _number(*variables: str) -> int:
     return next((int(value) for value in values if value.isdecimal()), 0)
 
 
+def check_mpi_can_start() -> None:
+    """Under Open MPI's mpiexec, MPICH aborts as it starts. So ask a child which MPI this is."""
+    if "OMPI_COMM_WORLD_SIZE" not in os.environ:
+        return
+    child = subprocess.run([sys.executable, "-P", "-c", _PRINT_VENDOR], capture_output=True)
+    if child.stdout.strip() == b"MPICH":
+        if launched_as()[0] > 0:
+            time.sleep(3)  # the first rank to fail ends them all, and only rank 0 says why
+        raise _foreign("MPICH")
+
+
 def check_launcher() -> None:
     """Refuse ranks that do not know of each other: each would do the whole job, in one folder."""
     from mpi4py import MPI
 
     if launched_as()[1] > 1 and MPI.COMM_WORLD.size == 1:
-        raise SolverError(
-            f"this mpiexec belongs to another MPI than {MPI.get_vendor()[0]}, which DOLFINx uses, "
-            f"so every rank would run alone. {launcher_cure()}"
-        )
+        raise _foreign(MPI.get_vendor()[0])
+
+
+def _foreign(vendor: str) -> SolverError:
+    return SolverError(
+        f"this mpiexec belongs to another MPI than {vendor}, which DOLFINx uses. {launcher_cure()}"
+    )
 
 
 def launcher_cure() -> str:
