@@ -90,16 +90,17 @@ class Brush:
 
     def stroke(self, mesh: Mesh, colour: str, width: float, lift: float) -> None:
         """Wide lines, with round joints."""
-        if mesh.n_cells:
-            self.lines(mesh, colour, width, lift)
-            self._points(mesh.points, colour, width, lift - width / 2)
+        self.lines(mesh, colour, width, lift)
+        self.points(mesh.points, colour, width, lift - width / 2)
 
     def dots(self, points: Floats, colour: str, size: float, lift: float) -> None:
-        if len(points):
-            self._points(points, "black", size, lift)
-            self._points(points, colour, 0.68 * size, lift + size / 1.5)
+        """Points with a black rim."""
+        self.points(points, "black", size, lift)
+        self.points(points, colour, 0.68 * size, lift + size / 1.5)
 
-    def _points(self, points: Floats, colour: str, size: float, lift: float) -> None:
+    def points(self, points: Floats, colour: str, size: float, lift: float) -> None:
+        if not len(points):
+            return
         look = self._add(pv.PolyData(np.array(points)), colour, False, lift).prop
         look.point_size, look.render_points_as_spheres = size * self.fine, True
 

@@ -62,6 +62,6 @@ def _start_opengl() -> None:
     window.SetOffScreenRendering(True)
     window.SetSize(8, 8)
     window.Initialize()
-    if not window.GetInitialized() if hasattr(window, "GetInitialized") else False:
-        raise RuntimeError("no OpenGL driver answers")
+    if not getattr(window, "GetInitialized", lambda: True)():  # an older VTK aborts instead
+        raise RuntimeError("nothing answers with OpenGL")
     window.Finalize()

@@ -14,17 +14,18 @@ from fem_cauchy.viz.views import Camera, Stage, part_cameras
 type Layer = dict[str, Indices]
 
 _LONGEST_NAME = 28
-_VIEWS = ("From above", "From below and behind", "Cut open")
+_VIEWS = ("From the front, above", "From behind, below", "Cut open")
 
 
 def draw_parts(points: Floats, facets: Indices, groups: dict[str, Indices], file: Path) -> None:
     """Colour and label each group of facets (n × dim vertices into `points`), on axes."""
     check_ending(Path(file))
     used, vertices = np.unique(facets, return_inverse=True)
-    points, facets = points[used, : facets.shape[1]], vertices.reshape(facets.shape)
-    page = _plane_page if facets.shape[1] == 2 else _solid_page
+    count, dim = facets.shape
+    points, facets = points[used, :dim], vertices.reshape(count, dim)
+    page = _plane_page if dim == 2 else _solid_page
     with styled():
-        page(points, facets, _layers(groups, len(facets))).save(file)
+        page(points, facets, _layers(groups, count)).save(file)
 
 
 def _layers(groups: dict[str, Indices], count: int) -> list[Layer]:
@@ -118,19 +119,19 @@ def _beside(axes: Any, segments: Floats, name: str) -> Floats:
 def _solid_page(points: Floats, facets: Indices, layers: list[Layer]) -> Sheet:
     stage, side = Stage.around(points), 520 if len(layers) <= 3 else 400
     colours = np.full((len(layers), len(facets)), -1, np.int8)
-    for row, layer in zip(colours, layers, strict=True):
+    for own, layer in zip(colours, layers, strict=True):
         for index, members in enumerate(layer.values()):
-            row[members] = index
+            own[members] = index
     request = {"points": stage.place(points), "facets": facets, "colours": colours, "side": side}
     with rendering("part_views", request) as answer:
         across, columns = 3 * side + _legend_width(layers), max(1, round((len(layers) / 6) ** 0.5))
-        sheet = Sheet(columns * across, -(-len(layers) // columns) * side + 80)
+        sheet = Sheet(columns * across + 40, -(-len(layers) // columns) * side + 80)
         sheet.title(20, 32, "Parts of the boundary")
         views = answer()
     for index, layer in enumerate(layers):
         row, column = divmod(index, columns)
         for view, camera in enumerate(part_cameras(stage.half)):
-            axes = sheet.axes(column * across + view * side, row * side + 70, side, side)
+            axes = sheet.axes(column * across + view * side + 40, row * side + 70, side, side)
             axes.set(xlim=(-1, 1), ylim=(-1, 1))
             axes.set_axis_off()
             show(axes, views["images"][index, view])

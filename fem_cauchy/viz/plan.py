@@ -12,9 +12,10 @@ from fem_cauchy.viz.render import rendering
 from fem_cauchy.viz.scales import TARGET, scale_of
 from fem_cauchy.viz.scene import Scene
 from fem_cauchy.viz.sheet import INK, Sheet, check_ending, log_axis, show, styled
+from fem_cauchy.viz.views import thinned
 
 _CURVE = (360, 200)  # pixels
-_MOST_TARGETS = 600  # more would hide the bound
+_MOST_TARGETS = 200  # more would hide the bound
 
 
 def draw_plan(
@@ -30,16 +31,21 @@ def draw_plan(
     check_ending(Path(file))
     panel = Panel.of(scene, 540)
     request = transfer.pack(scene) | {"names": ["bound"], "size": panel.size}
-    with rendering("panels", request | {"target": _thinned(target)}) as answer, styled():
+    with (
+        rendering(
+            "panels", request | {"target": thinned(np.asarray(target, float), _MOST_TARGETS)}
+        ) as answer,
+        styled(),
+    ):
         sheet, corners = _page(panel)
         axes = panel.put(sheet, 0, 0, "bound", scale_of(scene, "bound"))
         curves = (
             ("With more sensors", "Sensors", counts, by_count, len(scene.sensors)),
             ("With less noise", "Noise, as a multiple of the planned", noise_factors, by_noise, 1),
         )
-        for (left, top), (title, *curve) in zip(corners, curves, strict=True):
+        for (left, top), (title, label, x, bounds, planned) in zip(corners, curves, strict=True):
             sheet.title(left, top - 24, title)
-            _curve(sheet.axes(left, top, *_CURVE), *curve)
+            _curve(sheet.axes(left, top, *_CURVE), label, x, bounds, planned)
         show(axes, answer()["bound"])
         sheet.save(file)
 
@@ -62,17 +68,6 @@ def _page(panel: Panel) -> tuple[Sheet, list[tuple[int, int]]]:
         title=key.remarks(panel.scene, panel.stage) or None,
     )
     return sheet, corners
-
-
-def _thinned(target: Floats) -> Floats:
-    """One point in each box of a lattice that is fine enough."""
-    target, boxes = np.asarray(target, float), 64.0
-    while len(target) > _MOST_TARGETS:
-        step = np.ptp(target, axis=0).max() / boxes or 1
-        cells = np.rint((target - target.min(axis=0)) / step)
-        first = np.unique(cells, axis=0, return_index=True)[1]
-        target, boxes = target[first] if len(first) <= _MOST_TARGETS else target, boxes / 1.3
-    return target
 
 
 def _curve(axes: Any, label: str, x: Floats, bounds: Floats, planned: float) -> None:

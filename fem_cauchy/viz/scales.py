@@ -47,13 +47,13 @@ class Scale:
         """RGB from 0 to 1, for each band."""
         from matplotlib import colormaps
 
-        ends = (0.04, 0.88) if self.log else (0, 1)  # black and white are kept for the marks
-        return colormaps[self.colour_map](np.linspace(*ends, self.bands))[:, :3]
+        low, high = (0.04, 0.88) if self.log else (0, 1)  # black and white are for the marks
+        return colormaps[self.colour_map](np.linspace(low, high, self.bands))[:, :3]
 
 
 def log_ticks(low: float, high: float) -> dict[float, str]:
     """A few labels, by exponent, between two exponents."""
-    steps = (1, 2, 5) if high - low <= 2.5 else (1,)
+    steps = (1,) if high - low > 2.5 else (1, 2, 5) if high - low > 0.95 else (1, 1.5, 2, 3, 5, 7)
     powers = range(int(np.floor(low)), int(np.ceil(high)) + 1, 1 + int((high - low) / 8))
     ticks = {power + np.log10(step): (step, power) for power in powers for step in steps}
     plain = low >= -4 and high <= 5
@@ -64,7 +64,7 @@ def log_ticks(low: float, high: float) -> dict[float, str]:
     }
 
 
-def _scientific(times: int, power: int) -> str:
+def _scientific(times: float, power: int) -> str:
     return f"{times}×" * (times != 1) + "10" + str(power).translate(_RAISED)
 
 

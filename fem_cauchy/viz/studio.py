@@ -1,5 +1,6 @@
 """A scene's panels, rendered by PyVista. This runs in the child process."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +12,10 @@ from fem_cauchy.viz.brush import FINE, Brush, canvas, photograph
 from fem_cauchy.viz.render import Arrays
 from fem_cauchy.viz.scene import Scene
 from fem_cauchy.viz.surfaces import Mesh
-from fem_cauchy.viz.views import Camera, Stage, side_of
+from fem_cauchy.viz.views import Camera, Stage, side_of, thinned
 
 _HATCH_PIXELS = 9
+_MOST_SENSORS = 1000  # more would hide the body
 _VEIL = 0.3  # the share of white
 
 
@@ -21,6 +23,8 @@ class Studio:
     """Puts the views of one scene into a plotter. `size` is the main view's, in pixels."""
 
     def __init__(self, scene: Scene, size: tuple[int, int], target: Floats) -> None:
+        if len(scene.sensors) > _MOST_SENSORS:
+            scene = replace(scene, sensors=thinned(scene.sensors, _MOST_SENSORS))
         self.scene, self.size = scene, size
         self.stage = Stage.around(scene.wall_points)
         self.body = surfaces.body_of(scene, self.stage)
@@ -67,8 +71,8 @@ class Studio:
         brush.lines(body.measured, "white", 7 if flat else 5, lift=3.3)
         brush.stroke(body.measured, scales.MEASURED, 4.5 if flat else 3, lift=4)
         brush.stroke(body.insulated, scales.INSULATED, 3 if flat else 2, lift=5)
-        brush.dots(body.sensors, "white", self._dot_size, lift=6 if flat else 3)
-        size = 7 if len(self.target) < 100 else 4
+        brush.dots(body.sensors, "white", self._dot_size, lift=6 if flat else 2.5)
+        size = 8 if len(self.target) < 40 else 5.5
         through = 5 if flat else self.size[1]  # a solid does not hide its target
         brush.dots(self.target, scales.TARGET, size, lift=through)
 
@@ -99,7 +103,7 @@ class Studio:
             (~insulated & ~measured, scales.UNNAMED),
         ):
             brush.solid(surfaces.shaded(surfaces.part(shown, tiles)), colour)
-        brush.dots(self.stage.place(self.scene.sensors), "white", 0.7 * self._dot_size, lift=2)
+        brush.points(self.stage.place(self.scene.sensors), "white", self._dot_size / 2, lift=1)
 
 
 def studio_for(request: Arrays) -> Studio:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyvista as pv
+from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
 
 from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.viz.scene import Scene
@@ -12,7 +13,7 @@ from fem_cauchy.viz.views import Cut, Stage, cut_of, hidden_tiles
 
 type Mesh = Any
 
-_TRIANGLES = 40_000  # a coarse plane mesh is subdivided up to about this many
+_TRIANGLES = 40_000  # enough for a smooth picture of a plane body
 
 
 @dataclass(frozen=True)
@@ -50,15 +51,28 @@ def _grid(scene: Scene, points: Floats, cells: Indices, values: dict[str, Floats
 
 
 def _plane(scene: Scene, stage: Stage, values: dict[str, Floats]) -> Body:
-    grid = _grid(scene, stage.place(scene.points), scene.cells, values)
-    level = int(np.clip(np.log(_TRIANGLES / len(scene.cells)) / np.log(4), 1, 4))
-    surface = grid.extract_surface(False, False, nonlinear_subdivision=level).triangulate()
+    surface = _flat_surface(scene, stage.place(scene.points), values)
     points = stage.place(scene.wall_points)
-    lines = [
+    outline, measured, insulated = [
         _curves(points, scene.wall_tiles[tiles], _degree(scene))
         for tiles in (slice(None), scene.measured, scene.insulated)
     ]
-    return Body(surface, *lines, stage.place(scene.sensors))
+    return Body(surface, outline, measured, insulated, stage.place(scene.sensors))
+
+
+def _flat_surface(scene: Scene, points: Floats, values: dict[str, Floats]) -> Mesh:
+    """Coarse cells are subdivided, to look curved. Very many keep only their corners."""
+    if len(scene.cells) > 2 * _TRIANGLES:
+        used, corners = np.unique(scene.cells[:, :3], return_inverse=True)
+        surface = triangles(points[used], corners.reshape(-1, 3))
+        surface.point_data.update({name: field[used] for name, field in values.items()})
+        return surface
+    level = int(np.clip(np.log(_TRIANGLES / len(scene.cells)) / np.log(4), 1, 4))
+    subdivide = vtkDataSetSurfaceFilter()  # PyVista's call for this differs between versions
+    subdivide.SetInputData(_grid(scene, points, scene.cells, values))
+    subdivide.SetNonlinearSubdivisionLevel(level)
+    subdivide.Update()
+    return pv.wrap(subdivide.GetOutput()).triangulate()
 
 
 def _degree(scene: Scene) -> int:
@@ -94,8 +108,10 @@ def _solid(scene: Scene, stage: Stage, values: dict[str, Floats]) -> Body:
     faces = [_cut_face(scene, points, values, cut, which) for which in (0, 1)]
     surface = joined([shaded(piece) for piece in (kept, *faces) if piece.n_cells])
     sensors = stage.place(scene.sensors)
-    rims = [rim(part(kept, kept.cell_data[name] > 0)) for name in ("measured", "insulated")]
-    return Body(surface, rim(surface), *rims, sensors[~cut.removes(sensors)], wall)
+    measured, insulated = (
+        rim(part(kept, kept.cell_data[k] > 0)) for k in ("measured", "insulated")
+    )
+    return Body(surface, rim(surface), measured, insulated, sensors[~cut.removes(sensors)], wall)
 
 
 def _nearest(points: Floats, wanted: Floats) -> Indices:
@@ -112,12 +128,12 @@ def _cut_face(scene: Scene, points: Floats, values: dict[str, Floats], cut: Cut,
     used, cells = np.unique(crossed, return_inverse=True)
     own = {name: field[used] for name, field in values.items()}
     grid = _grid(scene, points[used], cells.reshape(crossed.shape), own)
-    face = grid.slice(cut.normals[k], cut.pivot, generate_triangles=True)
+    face = grid.slice(cut.normals[k], origin=cut.pivot, generate_triangles=True)
     return _beyond(face, cut.normals[1 - k], cut.pivot)
 
 
 def _beyond(mesh: Mesh, normal: Floats, origin: Floats) -> Mesh:
-    return mesh.clip(normal, origin, invert=False).triangulate() if mesh.n_cells else mesh
+    return mesh.clip(normal, origin=origin, invert=False).triangulate() if mesh.n_cells else mesh
 
 
 def cut_open(mesh: Mesh, cut: Cut) -> Mesh:

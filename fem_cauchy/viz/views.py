@@ -121,6 +121,16 @@ def cut_of(scene: Scene, stage: Stage) -> Cut:
     return Cut.towards(side_of(scene, stage), stage, pivot)
 
 
+def thinned(points: Floats, most: int) -> Floats:
+    """At most so many of the points: one in each box of the finest lattice that allows it."""
+    kept, boxes = points, 128.0
+    while len(kept) > most:
+        step = np.ptp(points, axis=0).max() / boxes or 1
+        keys = np.rint((points - points.min(axis=0)) / step) @ 256 ** np.arange(points.shape[1])
+        kept, boxes = points[np.unique(keys, return_index=True)[1]], boxes / 1.2
+    return kept
+
+
 def hidden_tiles(scene: Scene) -> Mask:
     return ~scene.measured & ~scene.insulated
 

@@ -4,11 +4,12 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 import pyvista as pv
+from vtkmodules.vtkCommonCore import VTK_FONT_FILE
 from vtkmodules.vtkRenderingAnnotation import vtkScalarBarActor
-from vtkmodules.vtkRenderingCore import VTK_FONT_FILE
 
-from fem_cauchy.viz import key, scales
+from fem_cauchy.viz import key, scales, transfer
 from fem_cauchy.viz.brush import lookup_table
 from fem_cauchy.viz.render import Arrays
 from fem_cauchy.viz.scales import Scale
@@ -49,7 +50,7 @@ def window(request: Arrays) -> Arrays:
         _panel(plotter, studio, name, hidden)
     plotter.link_views()
     _arrange(plotter, studio, rows, columns)
-    _legend(plotter, studio, names)
+    _legend(plotter, studio, key.meanings(transfer.unpack(request), names))
     if studio.scene.dim == 2:
         plotter.enable_image_style()
     plotter.show()
@@ -62,9 +63,24 @@ def _panel(plotter: Any, studio: Studio, name: str, hidden: bool) -> None:
         studio.side_view(plotter, name, behind=False, fine=1)
     else:
         studio.main_view(plotter, name, fine=1)
-    title = scale.title + ", hidden boundary" * hidden
+    title = scale.title.replace("|", "∣") + ", hidden boundary" * hidden  # VTK drops a plain bar
     _text(plotter, title, (0.04, 0.92), "black", 16)
     plotter.renderer.AddViewProp(_colour_bar(scale))
+    _keep_marks_in_front(plotter.renderer)
+
+
+def _keep_marks_in_front(renderer: Any) -> None:
+    """Lines and dots are lifted off the surface towards the viewer, who now moves."""
+    lifts = [(actor, np.linalg.norm(actor.GetPosition())) for actor in renderer.GetActors()]
+
+    def follow(*_: Any) -> None:
+        lens = renderer.GetActiveCamera()
+        lens.SetClippingRange(lens.GetDistance() - 4, lens.GetDistance() + 4)
+        away = np.array(lens.GetDirectionOfProjection())
+        for actor, lift in lifts:
+            actor.SetPosition(-2 * lift * away)
+
+    renderer.AddObserver("StartEvent", follow)
 
 
 def _arrange(plotter: Any, studio: Studio, rows: int, columns: int) -> None:
@@ -78,9 +94,8 @@ def _arrange(plotter: Any, studio: Studio, rows: int, columns: int) -> None:
     lens.SetWindowCenter(0.15, 0)
 
 
-def _legend(plotter: Any, studio: Studio, names: list[str]) -> None:
+def _legend(plotter: Any, studio: Studio, marks: dict[str, str]) -> None:
     plotter.subplot(0, 0)
-    marks = key.meanings(studio.scene, names)
     lines = [(f"{_SIGNS[mark][0]} {words}", _SIGNS[mark][1]) for mark, words in marks.items()]
     lines.insert(0, (key.remarks(studio.scene, studio.stage), "black"))
     spare = [
