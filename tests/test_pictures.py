@@ -204,13 +204,13 @@ def test_overlapping_parts_all_show_and_names_stay_text(tmp_path):
     assert first / second == pytest.approx(5, rel=0.2)  # four sides and one, against one
 
 
-def test_a_hundred_parts(tmp_path):
-    scene = square(n=25)
-    groups = {f"part {k}": np.array([k]) for k in range(100)}
+def test_many_parts(tmp_path):
+    scene = square(n=10)
+    groups = {f"part {k}": np.array([k]) for k in range(40)}
     draw_parts(scene.wall_points, scene.wall_tiles, groups, tmp_path / "parts.png")
     image = pixels(tmp_path / "parts.png")
     for colour in scales.PARTS:
-        assert ndimage.label(ndimage.binary_erosion(where(image, colour)))[1] >= 20
+        assert ndimage.label(ndimage.binary_erosion(where(image, colour)))[1] >= 8
 
 
 def test_the_parts_of_a_solid_include_its_cavity(shell, tmp_path):

@@ -65,6 +65,8 @@ class Brush:
 
     def field(self, mesh: Mesh, values: Floats, scale: Scale, veil: float, lit: bool) -> None:
         colours, places = (1 - veil) * scale.colours() + veil, scale.place(values)
+        if veil:  # dark enough for white hatching to show
+            colours *= np.minimum(1, 0.85 / (colours @ [0.3, 0.6, 0.1]))[:, None]
         if scale.log:  # mirrored, so that a change of sign passes through the smallest values
             colours, places = (
                 np.vstack([colours[::-1], colours]),

@@ -159,7 +159,9 @@ def _rulers(axes: Any, stage: Stage, camera: Camera) -> None:
         axes.plot(*ends.T, color=FAINT, linewidth=0.7)
         reach, length = stage.half[axis] * stage.unit[axis], np.linalg.norm(ends[1] - ends[0])
         low, high = stage.centre[axis] - reach, stage.centre[axis] + reach
-        locator = MaxNLocator(max(1, int(5 * length)), steps=[1, 2, 5, 10], min_n_ticks=1)
+        locator = MaxNLocator(
+            max(1, int(5 * length)), steps=[1, 2, 5, 10], min_n_ticks=1 + (length > 0.2)
+        )
         style = {"size": 7, "color": FAINT, "ha": "right" if out[0] < 0 else "left", "va": "center"}
         for value in locator.tick_values(low, high):
             if -0.01 <= (share := (value - low) / (high - low)) <= 1.01:

@@ -38,7 +38,9 @@ def draw_plan(
         styled(),
     ):
         sheet, corners = _page(panel)
-        axes = panel.put(sheet, 0, 0, "bound", scale_of(scene, "bound"))
+        beside = corners[0][0] == corners[1][0]
+        top = beside * (sheet.height - 100 - panel.outer[1]) // 2
+        axes = panel.put(sheet, 0, top, "bound", scale_of(scene, "bound"))
         curves = (
             ("With more sensors", "Sensors", counts, by_count, len(scene.sensors)),
             ("With less noise", "Noise, as a multiple of the planned", noise_factors, by_noise, 1),

@@ -30,6 +30,8 @@ class Studio:
         self.body = surfaces.body_of(scene, self.stage)
         self.target = self.stage.place(target)
         self.trusted, self.veiled = surfaces.split(self.body.surface)
+        if scene.dim == 3:  # clipping has joined the faces at sharp edges again
+            self.trusted, self.veiled = surfaces.shaded(self.trusted), surfaces.shaded(self.veiled)
         margin = self.body.surface.point_data["margin"]
         self.contour = surfaces.contour(self.body.surface, margin, np.array([1e-12]))
 
@@ -70,7 +72,7 @@ class Studio:
         brush.lines(self.contour, "black", 2, lift=2.8)
         brush.lines(body.measured, "white", 7 if flat else 5, lift=3.3)
         brush.stroke(body.measured, scales.MEASURED, 4.5 if flat else 3, lift=4)
-        brush.stroke(body.insulated, scales.INSULATED, 3 if flat else 2, lift=5)
+        brush.stroke(body.insulated, scales.INSULATED, 3 if flat else 2.5, lift=5 if flat else 2)
         brush.dots(body.sensors, "white", self._dot_size, lift=6 if flat else 2.5)
         size = 8 if len(self.target) < 40 else 5.5
         through = 5 if flat else self.size[1]  # a solid does not hide its target

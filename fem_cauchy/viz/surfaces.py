@@ -102,7 +102,7 @@ def _solid(scene: Scene, stage: Stage, values: dict[str, Floats]) -> Body:
     nodes = _nearest(points, wall.points)
     wall.point_data.update({name: field[nodes] for name, field in values.items()})
     wall.cell_data["measured"] = scene.measured.astype(np.uint8)
-    wall.cell_data["insulated"] = scene.insulated.astype(np.uint8)
+    wall.cell_data["insulated"] = (scene.insulated & ~scene.measured).astype(np.uint8)
     wall.cell_data["hidden"] = hidden_tiles(scene).astype(np.uint8)
     kept = cut_open(wall, cut)
     faces = [_cut_face(scene, points, values, cut, which) for which in (0, 1)]
@@ -139,8 +139,9 @@ def _beyond(mesh: Mesh, normal: Floats, origin: Floats) -> Mesh:
 def cut_open(mesh: Mesh, cut: Cut) -> Mesh:
     """What is left of a surface."""
     first, second = cut.normals
-    near = _beyond(mesh, first, cut.pivot)
-    pieces = [_beyond(mesh, -first, cut.pivot), _beyond(near, -second, cut.pivot)]
+    near, far = (_beyond(mesh, normal, cut.pivot) for normal in (first, -first))
+    quarters = ((near, -second), (far, -second), (far, second))  # so that their nodes match
+    pieces = [_beyond(half, normal, cut.pivot) for half, normal in quarters]
     return joined(pieces).clean(tolerance=1e-7, polys_to_lines=False, lines_to_points=False)
 
 
@@ -167,6 +168,8 @@ def shaded(mesh: Mesh) -> Mesh:
     """With normals that are smooth but for sharp edges, where the surface is split."""
     if not mesh.n_cells:
         return mesh
+    mesh = mesh.triangulate()
+    mesh.point_data.pop("Normals", None)
     return mesh.compute_normals(cell_normals=False, split_vertices=True, feature_angle=40)
 
 
