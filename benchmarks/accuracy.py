@@ -115,9 +115,8 @@ def report_errors(rows: list[dict]) -> None:
     print(
         f"\nMFS's best single setting: {mfs.SETTINGS[best]}. Median ratio: {np.median(ratios):.2f}."
     )
-    print(
-        f"Against MFS's best setting for each problem: {means[0] / geometric_mean(table.min(axis=1)):.2f}.\n"
-    )
+    tuned = means[0] / geometric_mean(table.min(axis=1))
+    print(f"Against MFS's best setting for each problem: {tuned:.2f}.\n")
 
 
 def report_bounds(rows: list[dict]) -> None:

@@ -179,6 +179,6 @@ SUITE = (
         lambda z: np.log(z - 1 - 0.7j), 0.01, 96,
     ),
     Problem("notch", ("edge1",), "smooth", lambda z: np.cosh(1.5 * z - 1 + 0.5j), 0.001, 48),
-    Problem("bean", ("upper",), "source in the waist", lambda z: np.log(z - 0.1 + 0.95j), 0.01, 64),
+    Problem("bean", ("upper",), "source 0.2 off", lambda z: np.log(z - 0.1 + 0.95j), 0.01, 64),
     Problem("bean", ("upper",), "smooth", lambda z: np.exp((1 + 1j) * z) + z**2, 0.05, 256),
 )  # fmt: skip

@@ -65,7 +65,8 @@ def solve(case: Path, out: Path, *flags: str) -> list:
 
 def stages(out: Path) -> str:
     summary = json.loads((out / "summary.json").read_text())
-    return f"{summary['mesh']['unknowns']:,} unknowns, {summary['prior']['functions']} functions, {summary['seconds']}"
+    unknowns, functions = summary["mesh"]["unknowns"], summary["prior"]["functions"]
+    return f"{unknowns:,} unknowns, {functions} functions, {summary['seconds']}"
 
 
 def make_mesh(path: Path, dim: int, size: float) -> Path:

@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from fem_cauchy.errors import describe, exit_status
 
-Comm = MPI.Intracomm
+type Comm = MPI.Intracomm
 _PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
 
 
@@ -69,7 +69,7 @@ def together(comm: Comm) -> Iterator[None]:
             yield
     except Exception as error:
         if comm.size > 1:
-            _abort_if_alone(side_channel, error)
+            abort_if_alone(side_channel, error)
         side_channel.Free()
         raise
     side_channel.Free()
@@ -80,7 +80,8 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _abort_if_alone(comm: Comm, error: Exception) -> None:
+def abort_if_alone(comm: Comm, error: Exception) -> None:
+    """Return if every rank calls this soon. Otherwise print the error and end the job."""
     request = comm.Ibarrier()
     # Lower ranks give up first, so that only one of several failed ranks speaks.
     deadline = time.monotonic() + _PATIENCE + 2 * comm.rank / comm.size

@@ -22,7 +22,7 @@ from fem_cauchy.progress import log
 def inspect(files: Sequence[Path], picture: Path | None) -> None:
     if picture and picture.suffix.lower() != ".png":
         raise InputError(f"{picture}: the picture is a PNG. End its name in .png.")
-    domain = Domain(file=files[0]) if len(files) == 1 else Domain(surfaces=files)
+    domain = Domain(file=files[0]) if len(files) == 1 else Domain(surfaces=tuple(files))
     if files[0].suffix.lower() == ".toml":
         domain = read_case(files[0], data=False).domain
     source = open_body(domain)

@@ -7,6 +7,7 @@ from typing import Any
 from fem_cauchy.errors import InputError
 from fem_cauchy.io.case import read_case
 from fem_cauchy.io.readings import read_points
+from fem_cauchy.io.report import bounded
 from fem_cauchy.parallel import on_root, together
 from fem_cauchy.pipeline.prepared import Prepared, prepare, reliability
 from fem_cauchy.pipeline.publish import check_target
@@ -51,9 +52,8 @@ def _write(result: Result, arguments: Namespace) -> None:
     _tell(summary)
     log.info("%.1f%% of the body is reliable.", 100 * summary["reliable_share"])
     for name, extreme in summary.get("hidden_boundary", {}).items():
-        log.info(
-            "The %s u on the hidden boundary is %.5g ± %.2g.", name, extreme["u"], extreme["bound"]
-        )
+        value = bounded(extreme["u"], extreme["bound"])
+        log.info("The %s u on the hidden boundary is %s.", name, value)
     log.info("The results are in %s.", arguments.out)
     result.close()
 
@@ -89,7 +89,7 @@ def _plan(arguments: Namespace) -> None:
     _tell(summary)
     found = summary["worst_bound"]
     log.info(
-        "The worst bound on the target is %.3g with these %d sensors, and %.3g with evenly spaced ones.",
+        "The worst bound on the target is %.3g with these %d sensors; evenly spaced, %.3g.",
         found["proposed"], len(proposal.sensors), found["evenly_spaced"],
     )  # fmt: skip
     for row in summary["by_sensors"]:

@@ -11,6 +11,7 @@ from fem_cauchy.cli.arguments import parser
 from fem_cauchy.errors import describe, exit_status
 
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+_MESHING_RANKS = 4  # the body and the collars are made on the first ranks
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -18,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")  # ranks use the cores better than threads do
     log = logging.getLogger("fem_cauchy")
-    log.addHandler(logging.StreamHandler())
+    log.addHandler(handler := logging.StreamHandler())
     log.setLevel(logging.WARNING if getattr(arguments, "quiet", False) else logging.INFO)
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
@@ -26,11 +27,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     except Exception as error:
-        if _rank() == 0:
-            print(f"error: {describe(error)}", file=sys.stderr, flush=True)
-        if "mpi4py.MPI" in sys.modules:  # or the launcher may kill rank 0 before it has spoken
-            sys.modules["mpi4py.MPI"].COMM_WORLD.Barrier()
+        _report(error)
         return exit_status(error)
+    finally:
+        log.removeHandler(handler)
+
+
+def _report(error: Exception) -> None:
+    """Print the failure once, however many ranks there are."""
+    world = getattr(sys.modules.get("mpi4py.MPI"), "COMM_WORLD", None)
+    if world and world.size > 1:
+        from fem_cauchy.parallel import abort_if_alone
+
+        abort_if_alone(world, error)
+    if _rank() == 0:
+        print(f"error: {describe(error)}", file=sys.stderr, flush=True)
+    if world:  # or the launcher may kill rank 0 before it has spoken
+        world.Barrier()
 
 
 def _rank() -> int:
@@ -52,7 +65,8 @@ def _run(arguments: Namespace) -> int:
     from fem_cauchy.geometry import worker
 
     check_installed()
-    worker.start()  # Gmsh loads in its own process while DOLFINx loads here
+    if _rank() < _MESHING_RANKS and not getattr(arguments, "prepared", None):
+        worker.start()  # Gmsh loads in its own process while DOLFINx loads here
     from fem_cauchy.cli import jobs
 
     check_launcher()

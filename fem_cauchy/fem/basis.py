@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.errors import InputError
 from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.laplace import Dirichlet, Laplace
@@ -28,6 +28,26 @@ class BoundaryFunctions:
     values: Floats  # nodes × n
     pieces: Indices  # the connected piece that each φᵢ lives on
     waves: Floats  # of each smooth φᵢ around its piece; 0 for the other kinds
+
+
+@dataclass(frozen=True)
+class Family:
+    """The base harmonic functions of one collar. A width of 0 means Ω̃ = Ω."""
+
+    width: float
+    phi: BoundaryFunctions
+    traces: Floats  # wᵢ at the nodes of ∂Ω, or their coefficients in the common basis
+    conforming: bool = True
+
+    @property
+    def outer(self) -> Mask:
+        """The φᵢ of the outermost piece of ∂Ω̃."""
+        spans = [np.ptp(self.phi.points[self.nodes(self.phi.pieces == p)], axis=0).max()
+                 for p in range(self.phi.pieces.max() + 1)]  # fmt: skip
+        return self.phi.pieces == np.argmax(spans)
+
+    def nodes(self, functions: Mask) -> Mask:
+        return np.any(self.phi.values[:, functions] != 0, axis=1)
 
 
 def boundary_functions(trace: Trace, norms: BoundaryNorms, kind: str, n: int) -> BoundaryFunctions:
@@ -56,7 +76,7 @@ def _on_chain(trace: Trace, chain: Chain, kind: str, count: int) -> tuple[Floats
         )
     along = chain.lengths(trace.points)
     t, index = along[:, None] / along[-1], np.arange(count)
-    waves = np.zeros(count)
+    waves: Floats = np.zeros(count)
     if kind == "smooth":
         waves = (index + 1) // 2 * 1.0
         table = np.cos(2 * np.pi * waves * t - np.pi / 2 * (index % 2)) * np.sqrt(1 + (waves > 0))

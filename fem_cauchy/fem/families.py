@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_cauchy.errors import InputError
-from fem_cauchy.fem.basis import base_functions
-from fem_cauchy.fem.priors import Family
+from fem_cauchy.fem.basis import Family, base_functions
 from fem_cauchy.fem.survey import Survey
 from fem_cauchy.geometry import collar
 from fem_cauchy.geometry.body import PAPER_CELLS, Body
@@ -14,9 +13,7 @@ from fem_cauchy.geometry.fill import fill
 from fem_cauchy.problem.settings import Method
 
 PAPER_HATS = 264
-# Up to this many cells, the collar is joined to Ω's own mesh. A larger Ω would make every collar
-# cost a full solve, though its functions are smooth: Ω̃ then gets a coarse mesh of its own.
-CONFORMING_CELLS = {2: 20_000, 3: 12_000}
+_CONFORMING_CELLS = 20_000
 
 
 @dataclass(frozen=True)
@@ -55,6 +52,15 @@ def collars(survey: Survey, method: Method, source: str) -> list[Collar]:
         return [Collar(width, method.basis_size or count, kind)]
     plan = [(1.5, 41), (0.6, 49), (0.1, modes + 1)] if survey.dim == 2 else [(1.0, 64), (0.25, 121)]
     return [Collar(w * size, method.basis_size or count + extra, kind) for w, count in plan]
+
+
+def conforming(survey: Survey, method: Method) -> bool:
+    """Whether the collars are joined to Ω's own mesh, or Ω̃ gets a coarse mesh of its own.
+
+    On a large Ω, and for the two automatic collars in 3D, joining would make each collar cost
+    more than the whole solve, though its functions are smooth and serve only as a prior.
+    """
+    return survey.cells <= _CONFORMING_CELLS and (survey.dim == 2 or bool(method.collar_width))
 
 
 def build_family(survey: Survey, body: Body | None, wanted: Collar) -> Family | str:

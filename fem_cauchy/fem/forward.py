@@ -1,4 +1,4 @@
-"""Harmonic fields in Ω from their boundary values, with the columns shared among groups of ranks."""
+"""Harmonic fields in Ω from their boundary values, with columns shared among groups of ranks."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -112,14 +112,14 @@ class Forward:
         for block in self.progress.track(list(dirichlet.blocks(columns.shape[1], share))):
             yield block, dirichlet.extend(traces @ columns[:, block])
 
-    def root_sum_squares(self, traces: Floats, factors: list[Floats]) -> Floats:
-        """For each factor, the pointwise norm of the fields of its columns: factors × unknowns."""
+    def sums_of_squares(self, traces: Floats, factors: list[Floats]) -> Floats:
+        """For each factor, the sum of the squared fields of its columns: factors × unknowns."""
         owner = np.repeat(np.arange(len(factors)), [factor.shape[1] for factor in factors])
         sums = np.zeros((len(factors), self.space.owned))
         for block, fields in self.fields(traces, np.hstack(factors), self.sharers):
             sums += np.eye(len(factors))[:, owner[block]] @ np.square(fields, out=fields).T
         self.sharers.Allreduce(MPI.IN_PLACE, sums)
-        return np.sqrt(sums)
+        return sums
 
     def destroy(self) -> None:
         if self._factor:

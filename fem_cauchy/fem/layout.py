@@ -17,7 +17,7 @@ class Layout:
 
 
 def memory_needed(unknowns: int, dim: int, direct: bool) -> float:
-    """The bytes that one group needs for its mesh, matrices, blocks and factor, from measurements."""
+    """The bytes that one group needs for its mesh, matrices, blocks and factor, as measured."""
     factor = 45 * unknowns * np.log2(unknowns) if dim == 2 else 130 * unknowns ** (4 / 3)
     return 1200 * unknowns + (factor if direct else 600 * unknowns)
 

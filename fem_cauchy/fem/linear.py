@@ -80,7 +80,7 @@ class LinearSolver:
         return fields
 
     def _from_sparse(self, rows: Indices, values: Floats, fields: Floats) -> None:
-        """MUMPS skips most of the forward sweep for a sparse right-hand side, which halves the cost."""
+        """MUMPS skips most of the forward sweep for a sparse right-hand side."""
         count = values.shape[1]
         starts, columns = (
             a.astype(PETSc.IntType)

@@ -29,7 +29,7 @@ def radius(measure: float, dim: int) -> float:
 
 @dataclass(frozen=True)
 class BoundaryNorms:
-    """∫ g² = gᵀ diag(mass) g, ∫ |∇g|² = ‖slope g‖² and ∫ |∇²g|² = ‖bend g‖², on the trace's nodes."""
+    """∫ g² = gᵀ diag(mass) g, ∫ |∇g|² = ‖slope g‖² and ∫ |∇²g|² = ‖bend g‖², for nodal values g."""
 
     mass: Floats
     slope: Any

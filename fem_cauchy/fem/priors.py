@@ -1,74 +1,23 @@
-"""The priors among which the data choose, all written in one orthonormal basis of traces on ∂Ω.
+"""The priors among which the data choose.
 
 A wide collar gives fields that continue smoothly far beyond the body; a narrow one, or none, gives
 rough ones. Confined to a sector or to a patch of the hidden boundary, a prior stands for a source
 or a singularity there, and leaves the field smooth elsewhere.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 from scipy.spatial import KDTree
 
 from fem_cauchy.arrays import Floats, Mask
-from fem_cauchy.fem.basis import BoundaryFunctions
-from fem_cauchy.fem.modes import Modes
-from fem_cauchy.fem.norms import BoundaryNorms
+from fem_cauchy.fem.basis import Family
 from fem_cauchy.geometry.spread import farthest_points, last_max
-from fem_cauchy.inverse.model import Basis, Prior
-from fem_cauchy.problem.settings import Method
+from fem_cauchy.inverse.model import Prior
 
 Window = Callable[[Floats], Floats]
-
-
-@dataclass(frozen=True)
-class Family:
-    """The base harmonic functions of one collar. A width of 0 means Ω̃ = Ω."""
-
-    width: float
-    phi: BoundaryFunctions
-    traces: Floats  # wᵢ at the nodes of ∂Ω, or their coefficients in the common basis
-    conforming: bool = True
-
-    @property
-    def outer(self) -> Mask:
-        """The φᵢ of the outermost piece of ∂Ω̃."""
-        spans = [np.ptp(self.phi.points[self.nodes(self.phi.pieces == p)], axis=0).max()
-                 for p in range(self.phi.pieces.max() + 1)]  # fmt: skip
-        return self.phi.pieces == np.argmax(spans)
-
-    def nodes(self, functions: Mask) -> Mask:
-        return np.any(self.phi.values[:, functions] != 0, axis=1)
-
-
-def own_family(points: Floats, norms: BoundaryNorms, modes: Modes) -> Family:
-    phi = BoundaryFunctions(points, norms.mass, modes.values, modes.pieces, modes.waves)
-    return Family(0.0, phi, modes.values)
-
-
-def common_basis(
-    norms: BoundaryNorms, modes: Modes, families: Sequence[Family], size: float, whole: bool
-) -> Floats:
-    """The modes, followed by what the families' traces need beyond them: nodes × N.
-
-    With `whole` nothing of them is lost. Otherwise the rest is cut where it stops mattering.
-    """
-    root = np.sqrt(norms.mass / norms.mass.sum())[:, None]
-    known, rests = root * modes.values, [np.zeros((len(root), 0))]
-    for family in families:
-        traces = root * family.traces / (1 + family.phi.waves)
-        # A wide collar's functions cancel one another on Γ, so they must be kept more precisely.
-        precision = 1e-6 if whole or family.width > 0.2 * size else 1e-4
-        rests.append(traces / (precision * np.linalg.norm(traces, axis=0).max()))
-    rest = np.hstack(rests)
-    rest -= known @ (known.T @ rest)
-    squares, vectors = np.linalg.eigh(rest.T @ rest)
-    count = int(np.sum(squares > 1))
-    extra = rest @ vectors[:, ::-1][:, : count if whole else min(count, modes.values.shape[1] // 3)]
-    extra = np.linalg.qr(extra - known @ (known.T @ extra))[0]
-    return np.hstack([modes.values, extra / np.where(root > 0, root, np.inf)])
 
 
 @dataclass(frozen=True)
@@ -101,7 +50,7 @@ def _bell(centre: Floats, width: float) -> Window:
     return window
 
 
-class _Maker:
+class Maker:
     """Priors from one family, whose traces are in the common basis."""
 
     def __init__(self, family: Family, unity: Floats, walls: Walls) -> None:
@@ -128,7 +77,7 @@ class _Maker:
             b = scipy.linalg.cho_solve(
                 self.gram, (self.weighted[on].T * values[on]) @ phi.values[on] @ b
             )
-        factor = normalised(self.family.traces @ b, self.unity)
+        factor = _normalised(self.family.traces @ b, self.unity)
         if factor is not None:
             yield Prior(factor, self.family.width, order, where)
 
@@ -157,7 +106,7 @@ class _Maker:
             yield from self.prior(order, "hidden patch", None, window)
 
 
-def normalised(factor: Floats, unity: Floats) -> Floats | None:
+def _normalised(factor: Floats, unity: Floats) -> Floats | None:
     """The factor without the constant, of unit rms and of least rank; None if nothing is left."""
     varying = factor - np.outer(unity, unity @ factor)
     if not np.linalg.norm(varying) > 1e-7 * np.linalg.norm(factor):
@@ -166,7 +115,7 @@ def normalised(factor: Floats, unity: Floats) -> Floats | None:
     return varying @ vectors[:, squares > 1e-14 * squares[-1]] / np.linalg.norm(varying)
 
 
-def _automatic(makers: list[_Maker], own: _Maker, dim: int, order: float | None) -> list[Prior]:
+def automatic(makers: list[Maker], own: Maker, dim: int, order: float | None) -> list[Prior]:
     """The priors of the collars, widest first, and of ∂Ω itself. `order` overrides every order."""
 
     def at(default: float) -> float:
@@ -189,7 +138,7 @@ def _automatic(makers: list[_Maker], own: _Maker, dim: int, order: float | None)
     return [*priors, *own.prior(at(2 + rough), "everywhere"), *own.hidden(at(1.5 + rough))]
 
 
-def _one_collar(maker: _Maker, order: float | None) -> list[Prior]:
+def one_collar(maker: Maker, order: float | None) -> list[Prior]:
     if order is not None:
         return list(maker.prior(order, "everywhere"))
     base = 0.0 if maker.family.width else 1.5
@@ -199,52 +148,3 @@ def _one_collar(maker: _Maker, order: float | None) -> list[Prior]:
         *(p for order in orders[1::2] or orders for p in maker.holes(order)),
     ]
     return [*priors, *maker.hidden(base + 0.5), *maker.sectors(base + 0.5, 8)]
-
-
-def _penalty(family: Family, norms: BoundaryNorms, nodal: Floats, kind: str, size: float) -> Floats:
-    """T = (coefficients of the wᵢ) · L⁻¹ for one of the paper's functionals, in units of `size`."""
-    L = norms.factor(size) @ nodal / np.sqrt(size)
-    if kind == "discrete":
-        return family.traces / np.linalg.norm(L, axis=0)
-    if kind == "l2":
-        L = family.phi.values * np.sqrt(family.phi.mass / size)[:, None]
-    _, s, Vt = np.linalg.svd(np.linalg.qr(L, mode="r"))
-    kept = s > 1e-7 * s[0]
-    return family.traces @ Vt[kept].T / s[kept]
-
-
-def make_basis(
-    norms: BoundaryNorms,
-    modes: Modes,
-    own: Family,
-    families: Sequence[Family],
-    walls: Walls,
-    method: Method,
-) -> tuple[Floats, Basis]:
-    """The common basis at the nodes of ∂Ω, and the priors in it. `method` is resolved."""
-    single = method.collar_width is not None or method.functional != "sensors"
-    Q = common_basis(norms, modes, families, walls.size, whole=single)
-    project = Q.T * (norms.mass / norms.mass.sum())
-    unity = project.sum(axis=1)
-    makers = [_Maker(replace(f, traces=project @ f.traces), unity, walls) for f in families]
-    own_maker = _Maker(replace(own, traces=np.eye(Q.shape[1], len(modes.sizes))), unity, walls)
-    penalty = None
-    if not single:
-        priors = _automatic(makers, own_maker, norms.dim, method.smoothness)
-    else:
-        maker = makers[0] if makers else own_maker
-        reserve = _automatic([], own_maker, norms.dim, None)
-        if method.functional == "sensors":
-            priors = _one_collar(maker, method.smoothness) + [
-                replace(p, active=False) for p in reserve
-            ]
-        else:  # the penalty alone shapes the estimate; the priors find the noise and the bound
-            nodal = (families[0] if families else own).traces
-            penalty = _penalty(maker.family, norms, nodal, str(method.functional), walls.size)
-            priors = reserve
-    factor, varying = norms.factor(norms.length), Q - unity
-    gram = varying.T @ ((factor.T @ factor) @ varying) / norms.mass.sum()
-    squares, vectors = np.linalg.eigh(gram)
-    norm = (vectors * np.sqrt(np.maximum(squares, 0))).T
-    norm -= np.outer(norm @ unity, unity)
-    return Q, Basis(tuple(priors), unity, norm, modes.sizes, modes.pieces, penalty)

@@ -60,7 +60,7 @@ class Space:
         return rows, np.rint(number.array[rows] / count.array[rows]).astype(int)
 
     def sampler(self, functionals: Functionals) -> Callable[[Floats], Floats]:
-        """A local map from fields to shares of the functionals' values, which sum over the ranks."""
+        """A local map from fields to this rank's shares of the functionals' values."""
         held, local = self._find(functionals.cells)
         dofs = self.V.dofmap.list[local]
         found = self.comm.allgather((held, self.index_map.local_to_global(dofs.ravel())))

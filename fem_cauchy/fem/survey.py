@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices, Mask
+from fem_cauchy.errors import InputError
 from fem_cauchy.fem.functionals import Functionals, recovered_derivatives
 from fem_cauchy.fem.norms import BoundaryNorms
 from fem_cauchy.fem.trace import Trace
@@ -66,6 +67,13 @@ class Survey:
     def slenderness(self) -> float:
         """A plane body's perimeter over its thickness."""
         return float(self.norms.mass.sum() ** 2 / (2 * self.volume))
+
+    def check_driven(self, source: str) -> None:
+        if self.insulated.all():
+            raise InputError(
+                f"{source}: [boundary] insulated covers the whole boundary, so u is a constant. "
+                "Leave out the parts through which the field enters."
+            )
 
     def indicator(self, measured: Mask) -> tuple[Mask, Floats]:
         """The nodes where τ is prescribed, and its values: ½ where Γ meets the hidden boundary."""

@@ -67,7 +67,7 @@ def as_simplices(pieces: Pieces | None) -> Mesh | None:
 
 
 class Transfer:
-    """Carries fields from the solver's space to Lagrange elements on the user's mesh. Collective."""
+    """Carries fields from the solver's space to the user's mesh. Collective."""
 
     def __init__(self, user_mesh: Any, space: Space, mesh: Mesh | None) -> None:
         comm, self.space = user_mesh.comm, space

@@ -16,8 +16,8 @@ from fem_cauchy.geometry.source import Mesher, open_body
 from fem_cauchy.problem.boundary import Where
 from fem_cauchy.problem.case import Case
 
-# τ jumps where Γ ends, so cells shrink there: to this share of the mesh size, with this growth.
-_GRADING = {2: (0.03, 0.13), 3: (0.5, 0.5)}
+# τ jumps where Γ ends, so a plane mesh shrinks there: to this share of its size, with this growth.
+_FINEST, _GROWTH = 0.03, 0.13
 _PER_TURN = {2: 64, 3: 16}
 PAPER_CELLS = 64  # across the body, and the paper's collar is one of them thick
 
@@ -83,23 +83,20 @@ def _refined(case: Case, skin: Skin, ranks: int) -> Skin:
 def _generated(case: Case, mesher: Mesher, ranks: int) -> tuple[Skin, float]:
     """Mesh coarsely to measure the body and to find where Γ ends, then finely."""
     domain = case.domain
-    plan = Sizing(
-        size=None, order=2, own_sizes=False, per_turn=16, graded=None, graded_size=0, growth=0
-    )
+    plan = Sizing(order=2, per_turn=16)
     skin = Skin.of(mesher(plan))
     dim, size = skin.mesh.dim, domain.mesh_size or sizing.default_size(skin)
     if case.method.preset == "paper" and dim == 2:
         size = domain.mesh_size or skin.size / PAPER_CELLS
     sizing.check_fits(skin, size, domain.degree, ranks, f"{case.source}: [domain]")
-    share, growth = _GRADING[dim]
     plan = replace(
         plan,
         size=size,
         order=min(domain.degree, 2),
         own_sizes=domain.mesh_size is None,
         per_turn=_PER_TURN[dim],
-        graded_size=share * size,
-        growth=growth,
+        graded_size=_FINEST * size,
+        growth=_GROWTH if dim == 2 else plan.growth,
     )
     selectors = (*case.boundary.measured, *case.boundary.insulated)
     if any(isinstance(selector, Where) or selector == "sensors" for selector in selectors):

@@ -13,7 +13,7 @@ from fem_cauchy.geometry.mesh import Mesh
 
 @dataclass(frozen=True)
 class Spots:
-    """Points addressed by cell and reference coordinates, which no partition of the mesh changes."""
+    """Points addressed by cell and reference coordinates, which no partition changes."""
 
     cells: Indices  # n
     reference: Floats  # n × dim

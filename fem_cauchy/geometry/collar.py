@@ -156,9 +156,9 @@ def _solid_shells(points: Floats, outline: Outline, width: float) -> list[Shell]
         moments = np.cov((corners - centre).reshape(-1, 3).T, aweights=np.repeat(areas, 3))
         variances, axes = np.linalg.eigh(moments)
         unit = (corners - centre) @ axes / np.sqrt(variances)  # in units of the semi-axes
-        directions, facets = _sphere(260 if piece == 0 else 160)
+        directions, facets = _sphere(140 if piece == 0 else 70)
         if piece == 0:
-            semi_axes = 1.02 * np.linalg.norm(unit, axis=2).max() * np.sqrt(variances) + width
+            semi_axes = 1.05 * np.linalg.norm(unit, axis=2).max() * np.sqrt(variances) + width
         else:
             semi_axes = _cavity_axes(corners - centre, outline.normals[chosen], axes, variances)
             semi_axes *= 1 - _shrinkage(width, semi_axes.min()) / semi_axes.min()

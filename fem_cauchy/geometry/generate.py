@@ -154,7 +154,7 @@ def _generate(geometry: Geometry, sizing: Sizing, attempt: int) -> tuple[Floats,
         gmsh.model.mesh.generate(1)
         if spreads and len(graded):
             fields.follow_own_mesh(dim)
-        fields.grow_from_short_segments()
+        fields.grow_from_short_segments(min(size_fields.FEATURE_GROWTH, 1.5 * sizing.growth))
     fields.grow_from(graded, frame.length(sizing.graded_size), sizing.growth)
     model.set_options({"Mesh.MeshSizeExtendFromBoundary": spreads and not len(graded)})
     gmsh.model.mesh.generate(1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fem_cauchy.arrays import Floats, Indices
 
-# The vertices at the ends of each edge, in the order in which Basix numbers a cell's mid-edge nodes.
+# The vertices at the ends of each edge, in Basix's order of a cell's mid-edge nodes.
 EDGES = {
     1: ((0, 1),),
     2: ((1, 2), (0, 2), (0, 1)),

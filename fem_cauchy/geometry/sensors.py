@@ -47,6 +47,7 @@ def place_sensors(
     skin, x = body.skin, points.coordinates
     tolerance = selection.NEAR * skin.size + _tolerance(body, x)
     _check_box(skin, points, tolerance.max(), "sensor")
+    _check_spread(skin, points)
     on_gamma, anywhere = project(skin, x, body.measured), project(skin, x)
     # A sensor may overshoot an end of Γ by a facet, but it may not belong to another wall.
     same_wall = (on_gamma.normals * anywhere.normals).sum(axis=1) > 0.9
@@ -153,6 +154,17 @@ def _check_box(skin: Skin, points: Points, tolerance: float, noun: str) -> None:
             f"body, which spans {selection.extent(skin.corners.reshape(-1, x.shape[1]))} "
             f"({outside.sum()} of {len(x)} {noun}s are). Correct its position, or remove the row."
             f"{_units_hint(skin, x)}"
+        )
+
+
+def _check_spread(skin: Skin, points: Points) -> None:
+    """Sensors in too large a unit huddle around the origin, which may well lie in the body."""
+    x = points.coordinates
+    spread = np.ptp(x, axis=0).max()
+    if len(x) >= 4 and 0 < spread < 0.045 * skin.size and (hint := _units_hint(skin, x)):
+        raise InputError(
+            f"{points.source}: all the sensors lie within {spread:.3g} of one another, on a body "
+            f"about {skin.size:.3g} across.{hint}"
         )
 
 

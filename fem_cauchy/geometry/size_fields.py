@@ -56,7 +56,7 @@ class Fields:
             )
         )
 
-    def grow_from_short_segments(self) -> None:
+    def grow_from_short_segments(self, growth: float) -> None:
         """Of the present mesh, with one field for each octave of length."""
         import gmsh
 
@@ -67,7 +67,7 @@ class Fields:
         octaves = np.floor(np.log2(self.size / lengths))
         for octave in np.unique(octaves):
             longest = lengths[octaves == octave].max()
-            self.grow_from(middles[octaves == octave], 1.05 * longest, FEATURE_GROWTH)
+            self.grow_from(middles[octaves == octave], 1.05 * longest, growth)
 
     def follow_own_mesh(self, dim: int) -> None:
         """Keep the sizes that Gmsh spreads inward from a script's points, as a field.

@@ -4,6 +4,7 @@ For a value p·c of the field, the error is p·(R K − I) c + p·R noise: a bia
 Each has a factor F, with its share of the bound ‖Fᵀ p‖, and the bound is their sum.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,21 +22,21 @@ _LOSS = 0.004  # of a squared factor; it lowers the bound by half as much
 
 @dataclass(frozen=True)
 class Spread:
-    """The factors of the bound for the frames that have the same readings."""
+    """The two factors of the bound."""
 
-    frames: Indices
     bias: Floats
     noise: Floats
 
     @classmethod
-    def of(cls, frames: Indices, R: Floats, K: Floats, fields: Floats, noise: Floats) -> "Spread":
-        """`fields` is the factor of the fields allowed for; `noise` is the reach of each row's."""
-        return cls(frames, (R @ K) @ fields - fields, compact(R * noise))
+    def of(cls, R: Floats, K: Floats, fields: Floats, reach: Floats) -> "Spread":
+        """`fields` is the factor of the fields allowed for; `reach` is each row's noise."""
+        return cls((R @ K) @ fields - fields, compact(R * reach))
 
-    def at(self, rows: Floats, scales: Floats) -> Floats:
-        """The bound for each row p, in each of these frames. `scales` multiplies their bias."""
-        bias, noise = (np.linalg.norm(rows @ factor, axis=1) for factor in (self.bias, self.noise))
-        return np.outer(bias, scales[self.frames]) + noise[:, None]
+    def squares(self, rows: Floats) -> Floats:
+        """bias² and noise² for each row p: 2 × rows."""
+        return np.array(
+            [np.sum((rows @ factor) ** 2, axis=1) for factor in (self.bias, self.noise)]
+        )
 
     def shortened(self, traces: Floats) -> "Spread":
         """The same without the directions that add less than 0.5% to the bound on ∂Ω, on average.
@@ -53,7 +54,34 @@ class Spread:
                 weighted.T @ weighted / max(np.count_nonzero(size), 1)
             )
             factors.append(factor @ directions[:, np.cumsum(losses) > _LOSS])
-        return Spread(self.frames, *factors)
+        return Spread(*factors)
+
+
+@dataclass(frozen=True)
+class Gap:
+    """How the squares of a Spread change in frames that lack k readings. Each factor has rank k."""
+
+    frames: Indices
+    removed: Spread
+    added: Spread
+
+    @classmethod
+    def of(
+        cls, frames: Indices, factors: Sequence[Floats], columns: Floats, changes: Sequence[Floats]
+    ) -> "Gap":
+        """For a bias and a noise factor that each become `factor + columns @ change`."""
+        removed, added = [], []
+        for factor, change in zip(factors, changes, strict=True):
+            directions = np.linalg.qr(change.T)[0]  # in all others the factor stays as it is
+            removed.append(factor @ directions)
+            added.append(removed[-1] + columns @ (change @ directions))
+        return cls(frames, Spread(*removed), Spread(*added))
+
+
+def total(squares: Floats, scales: Floats) -> Floats:
+    """The bound (points × frames) from bias² and noise², with each frame's scale on its bias."""
+    bias, noise = np.sqrt(np.maximum(squares, 0))
+    return np.outer(bias, scales) + noise[:, None]
 
 
 def plausible_fields(basis: Basis, fit: Fit, estimate: Floats) -> Floats:

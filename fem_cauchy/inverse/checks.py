@@ -20,7 +20,8 @@ class Outlier:
     sensor: int
     column: int
     deviations: float
-    frame: int | None = None  # None: in the frames as a whole
+    frame: int | None  # None: in the frames as a whole
+    left_out: bool
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,8 @@ def _neighbours(seen: Observations, positions: Floats, row: int) -> Indices:
 
 def worst_outlier(
     seen: Observations, priors: Sequence[Prior], fit: Fit, positions: Floats
-) -> tuple[int, float] | None:
-    """The row that a fit without it rules out most clearly, and by how many deviations."""
+) -> tuple[int, Outlier] | None:
+    """The row that a fit without it rules out most clearly."""
     scores = np.sqrt(np.mean(surprises(seen, combined(priors, fit.weights), fit) ** 2, axis=1))
     row = int(scores.argmax())
     column = seen.column[row]
@@ -78,26 +79,32 @@ def worst_outlier(
     kept[row] = True
     trial, place = seen.rows(kept), int(kept[:row].sum())
     wide = combined(priors, refit.weights + refit.unseen * (refit.weights > 0) / 2)
-    score = float(np.sqrt(np.mean(surprises(trial, wide, refit)[place] ** 2)))
+    squares = surprises(trial, wide, refit)[place] ** 2
+    score = float(np.sqrt(squares.mean()))
     # Noise often grows with the signal, so a reading must also stand out from its neighbours.
     without = np.sqrt(np.mean(surprises(rest, wide, refit) ** 2, axis=1))
     nearby = _neighbours(trial, positions, place)
     local = np.sqrt(np.mean(without[nearby - (nearby > place)] ** 2))
     limit = -stdtrit(max(refit.freedom[column], 1), _FALSE_ALARM / len(scores))
-    return (row, score) if score > max(limit, 5) and score > 4.5 * local else None
+    if score <= max(limit, 5, 4.5 * local):
+        return None
+    frame = (
+        int(squares.argmax()) if len(squares) > 1 and squares.max() > 0.9 * squares.sum() else None
+    )
+    size = score if frame is None else float(np.sqrt(squares.max()))
+    return row, Outlier(int(seen.sensor[row]), int(column), size, frame, left_out=True)
 
 
 def worst_glitch(seen: Observations, T: Floats, fit: Fit) -> Outlier | None:
     """A reading that is far out in one frame of many."""
-    if seen.data.shape[1] < 2:
-        return None
     z = np.abs(surprises(seen, T, fit))
     typical = np.maximum(1.5 * np.median(z, axis=0, keepdims=True), 1)
     z /= typical * np.maximum(1.5 * np.median(z / typical, axis=1, keepdims=True), 1)
     row, frame = np.unravel_index(z.argmax(), z.shape)
     if z[row, frame] < 20:
         return None
-    return Outlier(int(seen.sensor[row]), int(seen.column[row]), float(z[row, frame]), int(frame))
+    sensor, column = int(seen.sensor[row]), int(seen.column[row])
+    return Outlier(sensor, column, float(z[row, frame]), int(frame), left_out=False)
 
 
 def noisier_than_stated(stated: Mask, free: Fit, frames: int) -> Mask:
@@ -130,7 +137,16 @@ def examine(
     seen: Observations, priors: Sequence[Prior], positions: Floats, evidence_for: Callable
 ) -> tuple[Mask, Findings]:
     """Fit the priors and the noise. Returns the rows that are not outliers, and the findings."""
-    used, outliers = np.ones(len(seen.K), bool), []
+    used = np.ones(len(seen.K), bool)
+    outliers: list[Outlier] = []
+
+    def note(outlier: Outlier) -> None:
+        """Count its frame among all frames, not among those of the block."""
+        frames = np.flatnonzero(~np.isnan(seen.data[used][rows]).any(axis=0))
+        outliers.append(
+            outlier if outlier.frame is None else replace(outlier, frame=int(frames[outlier.frame]))
+        )
+
     while True:
         rows, block = seen.rows(used).complete()
         evidence = evidence_for(block)
@@ -138,16 +154,14 @@ def examine(
         found = worst_outlier(block, priors, free, positions)
         if found is None or len(outliers) >= min(10, 1 + len(used) // 16):
             break
-        row = np.flatnonzero(used)[rows][found[0]]
-        outliers.append(Outlier(int(seen.sensor[row]), int(seen.column[row]), found[1]))
-        used[row] = False
+        note(found[1])
+        used[np.flatnonzero(used)[rows][found[0]]] = False
     noisier = noisier_than_stated(seen.stated, free, block.data.shape[1])
     known = seen.stated & ~noisier
     fit = evidence.fit(block.data, known) if known.any() else free
-    if block.data.shape[1] > 1:
-        glitch = worst_glitch(block, combined(priors, fit.weights), fit)
-        if glitch and glitch.frame is not None:
-            whole = np.flatnonzero(~np.isnan(seen.data[used][rows]).any(axis=0))
-            outliers.append(replace(glitch, frame=int(whole[glitch.frame])))
+    if block.data.shape[1] > 1 and (
+        glitch := worst_glitch(block, combined(priors, fit.weights), fit)
+    ):
+        note(glitch)
     reversed_sign = sign_looks_reversed(evidence, block, free)
     return used, Findings(fit, ~known, noisier, reversed_sign, tuple(outliers))

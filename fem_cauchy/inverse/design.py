@@ -55,7 +55,7 @@ class Design:
         ) / variance.max()
         for _ in range(int(np.log2(_SHARPNESS)) - 1):
             left *= left
-        scores = np.float32(left.sum(axis=1))  # so that rounding does not decide between twins
+        scores = left.sum(axis=1).astype(np.float32)  # so that rounding picks no twin
         scores[list(chosen)] = np.inf
         return np.argsort(scores, kind="stable")
 

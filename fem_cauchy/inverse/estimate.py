@@ -7,7 +7,7 @@ import numpy as np
 
 from fem_cauchy.arrays import Floats, Mask
 from fem_cauchy.inverse import bound
-from fem_cauchy.inverse.bound import Spread
+from fem_cauchy.inverse.bound import Gap, Spread
 from fem_cauchy.inverse.checks import Findings, combined, examine
 from fem_cauchy.inverse.evidence import Evidence
 from fem_cauchy.inverse.model import Basis, Observations
@@ -40,15 +40,18 @@ class Estimator:
 class Estimate:
     coefficients: Floats  # N × frames
     offsets: Floats | None  # from the guard's estimate, given M
-    spreads: tuple[Spread, ...]
+    spread: Spread
+    gaps: tuple[Gap, ...]
     scales: Floats  # of each frame's bias
     filled: Floats  # the readings, with the gaps filled by their predictions
 
     def bound(self, rows: Floats) -> Floats:
         """The bound on `rows @ coefficients`."""
-        bounds = np.empty((len(rows), len(self.scales)))
-        for spread in self.spreads:
-            bounds[:, spread.frames] = spread.at(rows, self.scales)
+        squares = self.spread.squares(rows)
+        bounds = bound.total(squares, self.scales)
+        for gap in self.gaps:
+            changed = squares - gap.removed.squares(rows) + gap.added.squares(rows)
+            bounds[:, gap.frames] = bound.total(changed, self.scales[gap.frames])
         return bounds if self.offsets is None else bounds + np.abs(rows @ self.offsets)
 
 
@@ -101,7 +104,7 @@ class Inverse:
             guard = bound.guard(seen, reach, fields, basis.unity)
         else:
             fields, guard = bound.plausible_fields(basis, fit, pilot), R
-        spread = Spread.of(np.arange(0), guard, seen.K, fields, reach)
+        spread = Spread.of(guard, seen.K, fields, reach)
         size = None if self.prior_bound else z_size
         return Estimator(
             whole, to_z, R, guard, sigma, reach, fields, size, choice, findings, spread
@@ -123,35 +126,36 @@ class Inverse:
         return Choice(alpha, "a-priori", np.zeros(0), np.zeros(0))
 
 
-def _without_gaps(R: Floats, K: Floats, present: Mask) -> tuple[Floats, Floats]:
-    """The map for the rows present, and the one that predicts the other rows from them.
+def _filling(R: Floats, K: Floats, missing: Mask) -> Floats:
+    """The map from all readings to how far the missing ones must move to match their predictions.
 
     A gap filled with its own prediction pulls the estimate nowhere, as if it were left out.
     """
-    hat = K[~present] @ R
-    fill = np.linalg.solve(np.eye(len(hat)) - hat[:, ~present], hat[:, present])
-    return R[:, present] + R[:, ~present] @ fill, fill
+    hat = K[missing] @ R
+    hat[:, missing] -= np.eye(len(hat))
+    return -np.linalg.solve(hat[:, missing], hat)
 
 
 def apply(estimator: Estimator, data: Floats) -> Estimate:
     """The estimate for readings at the estimator's rows. Matrix products only."""
-    seen = replace(estimator.tikhonov.seen, data=data)
-    filled, guarded, spreads = data.copy(), np.empty((len(estimator.R), data.shape[1])), []
+    seen, guard, spread = (
+        replace(estimator.tikhonov.seen, data=data),
+        estimator.guard,
+        estimator.spread,
+    )
+    filled, gaps = np.nan_to_num(data), []
+    guarded = guard @ filled
     for present, frames in seen.patterns():
-        guard, spread = estimator.guard, replace(estimator.spread, frames=frames)
-        readings = data[np.ix_(present, frames)]
         if not present.all():
+            move, columns = _filling(guard, seen.K, ~present), guard[:, ~present]
+            guarded[:, frames] += columns @ (move @ filled[:, frames])
+            changes = ((move @ seen.K) @ estimator.fields, move * estimator.reach)
+            gaps.append(Gap.of(frames, (spread.bias, guard * estimator.reach), columns, changes))
             filled[np.ix_(~present, frames)] = (
-                _without_gaps(estimator.R, seen.K, present)[1] @ readings
+                _filling(estimator.R, seen.K, ~present) @ filled[:, frames]
             )
-            guard = _without_gaps(guard, seen.K, present)[0]
-            spread = Spread.of(
-                frames, guard, seen.K[present], estimator.fields, estimator.reach[present]
-            )
-        guarded[:, frames] = guard @ readings
-        spreads.append(spread)
     coefficients, scales = estimator.R @ filled, np.ones(data.shape[1])
     if estimator.z_size:  # a frame's bias grows with its field, but a quiet frame hides some too
         scales = np.maximum(np.linalg.norm(estimator.to_z @ filled, axis=0) / estimator.z_size, 0.5)
     offsets = coefficients - guarded if estimator.z_size is None else None
-    return Estimate(coefficients, offsets, tuple(spreads), scales, filled)
+    return Estimate(coefficients, offsets, spread, tuple(gaps), scales, filled)

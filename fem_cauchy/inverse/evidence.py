@@ -35,37 +35,38 @@ class Fit:
     log_evidence: float  # per frame
 
 
+def _span(rows: Floats, priors: Sequence[Prior]) -> Floats:
+    """An orthonormal basis of what the priors and the constant (the last column) give here."""
+    if len(rows) <= 80:
+        return np.eye(len(rows))
+    Q, R = scipy.linalg.qr(rows, mode="economic", check_finite=False)
+    images = [R[:, -1:], *(R[:, :-1] @ prior.factor for prior in priors)]
+    stacked = compact(np.hstack([image / max(np.linalg.norm(image), 1e-300) for image in images]))
+    U, s, _ = np.linalg.svd(stacked, full_matrices=False)
+    return Q @ U[:, s > 3e-6][:, :_MOST_DIRECTIONS]
+
+
 class Evidence:
     """The evidence of any data at these rows. The work on K is done once."""
 
     def __init__(self, seen: Observations, priors: Sequence[Prior]) -> None:
         self.column, self.sigma = seen.column, seen.sigma
         self.active = np.array([prior.active for prior in priors])
-        whitened = seen.K / seen.sigma[:, None]
-        images = [whitened @ prior.factor for prior in priors]
-        bases = [self._span([image[seen.column == c] for image in images], c) for c in (0, 1)]
+        whitened = np.column_stack([seen.K, seen.ones]) / seen.sigma[:, None]
+        bases = [_span(whitened[seen.column == c], priors) for c in (0, 1)]
         self.basis = scipy.linalg.block_diag(*bases)  # rows of u come first
         self.reduced_column = np.repeat([0, 1], [basis.shape[1] for basis in bases])
         self.counts = np.bincount(seen.column, minlength=2)
-        self.ones = self.basis.T @ (seen.ones / seen.sigma)
-        reduced = [self.basis.T @ image for image in images]
+        K = self.basis.T @ whitened
+        self.ones = K[:, -1]
+        reduced = [K[:, :-1] @ prior.factor for prior in priors]
         self.covariances = np.array([(image @ image.T).ravel() for image in reduced])
         # The mean square that the smoothest prior gives each column: it makes them comparable.
-        self.response = self._by_column((images[0] ** 2).sum(axis=1)) / np.maximum(self.counts, 1)
-        self.response = np.maximum(self.response, 1e-300)
+        squares = np.bincount(self.reduced_column, (reduced[0] ** 2).sum(axis=1), 2)
+        self.response = np.maximum(squares / np.maximum(self.counts, 1), 1e-300)
 
     def _by_column(self, values: Floats) -> Floats:
         return np.bincount(self.column, values, minlength=2)
-
-    def _span(self, images: list[Floats], column: int) -> Floats:
-        """An orthonormal basis of what the priors and the constant can give in one column."""
-        if len(images[0]) <= 80:
-            return np.eye(len(images[0]))
-        if column == 0:
-            images = [*images, 10 / self.sigma[self.column == 0, None]]
-        stacked = compact(np.hstack([a / max(np.linalg.norm(a), 1e-300) for a in images]))
-        U, s, _ = np.linalg.svd(stacked, full_matrices=False)
-        return U[:, s > 3e-6][:, :_MOST_DIRECTIONS]
 
     def fit(self, data: Floats, known: Mask) -> Fit:
         """Fit θ, and v in the columns that are not `known` to have v = 1."""

@@ -91,9 +91,10 @@ def choose(spectrum: Spectrum, rule: str | float) -> Choice:
     elif rule == "l-curve" and scores[best] > -0.05:
         doubt = "The L-curve has no corner"
     elif best in (0, len(alphas) - 1):
-        doubt = f"The rule '{rule}' has its optimum at the {'upper' if best else 'lower'} end of its range"
+        end = "upper" if best else "lower"
+        doubt = f"The rule '{rule}' has its optimum at the {end} end of its range"
     if doubt:
-        doubt += f", so α = {alphas[best]:.3g} is not a real optimum. Check the data, or try another rule."
+        doubt += f", so α = {alphas[best]:.3g} is arbitrary. Check the data, or try another rule."
         return Choice(float(alphas[best]), rule, alphas, scores, doubt)
     return Choice(_polished(score, *alphas[[best - 1, best + 1]]), rule, alphas, scores)
 

@@ -30,11 +30,10 @@ def write(path: Path, header: dict[str, Any], body: Any) -> None:
             return [encoded(member) for member in item]
         return item.item() if isinstance(item, np.generic) else item
 
-    texts = {"header": json.dumps(header), "body": json.dumps(encoded(body))}
+    for name, tree in (("header", header), ("body", encoded(body))):
+        arrays[name] = np.frombuffer(json.dumps(tree).encode(), np.uint8)
     with whole_file(path) as draft, draft.open("wb") as file:
-        np.savez(
-            file, **arrays, **{k: np.frombuffer(v.encode(), np.uint8) for k, v in texts.items()}
-        )
+        np.savez(file, **arrays)
 
 
 @contextmanager

@@ -26,7 +26,7 @@ class Grid:
 def lay_out(
     path: Path, grid: Grid, fields: Mapping[str, type], frames: int | None
 ) -> dict[str, int]:
-    """Create the file at its full size. Returns the offset of each array that is yet to be filled."""
+    """Create the file at its full size. Returns the offset of each array, yet to be filled."""
     import h5py
 
     arrays: dict[str, tuple[tuple[int, ...], type]] = {

@@ -30,7 +30,7 @@ def write_report(path: Path, story: Story, figure: Path | None) -> None:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     engine.filters |= {"number": _number, "share": _share, "place": report_charts.place}
-    engine.filters |= {"bounded": _bounded, "count": "{:,}".format}
+    engine.filters |= {"bounded": bounded, "count": "{:,}".format}
     template = resources.files(__package__).joinpath("report.html.jinja").read_text("utf-8")
     summary = story.summary
     page = engine.from_string(template).render(
@@ -59,7 +59,7 @@ def _share(share: float) -> str:
     return f"{share:.1%}".replace(".0%", "%")
 
 
-def _bounded(value: float, bound: float) -> str:
+def bounded(value: float, bound: float) -> str:
     """A value to the second digit of its bound."""
     return f"{_rounded(value, bound)} ± {_rounded(bound, bound)}"
 

@@ -52,7 +52,7 @@ class Model:
     def mesh(self) -> Body | None:
         with self.progress.stage("mesh"):
             body = mesh_body(self.comm, self.case)
-        self.cells = body and (body.mesh, body.conductivity)
+        self.cells = (body.mesh, body.conductivity) if body else None
         return body
 
     def build(self, body: Body | None, inverse: bool) -> None:

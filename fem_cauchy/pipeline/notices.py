@@ -29,7 +29,8 @@ def about_readings(
 ) -> tuple[list[str], list[str]]:
     """Warnings and notes on readings that were left out or moved."""
     points, name = readings.points, second_quantity(readings)
-    warnings, notes = [], []
+    warnings: list[str] = []
+    notes: list[str] = []
     missing = {key: np.isnan(value) for key, value in readings.values.items()}
     for key, gaps in missing.items():
         expected = np.ones(len(gaps), bool) if key == "u" else ~sensors.inside & ~sensors.insulated
@@ -92,29 +93,31 @@ def about_fit(readings: Readings, estimator: Estimator) -> Iterator[str]:
             f"with the other sign. It must be {meaning}, with ν pointing out of the body."
         )
     for outlier in findings.outliers:
-        action = "It is left out."
-        if outlier.frame is not None:
-            action = (
-                f"That is in frame {outlier.frame}, and it was kept: blank it if it is a glitch."
-            )
+        when = "" if outlier.frame is None else f" in frame {outlier.frame}"
+        action = (
+            "It is left out." if outlier.left_out else "It was kept: blank it if it is a glitch."
+        )
+        if when and outlier.left_out:
+            action = "It is left out of every frame: blank that one reading to keep the others."
         yield (
-            f"{readings.points.place(outlier.sensor)} is an outlier: its {names[outlier.column]} is "
-            f"{outlier.deviations:.0f} standard deviations from what the other sensors predict. {action}"
+            f"{readings.points.place(outlier.sensor)} is an outlier: its {names[outlier.column]} "
+            f"is {outlier.deviations:.0f} standard deviations from what the other sensors "
+            f"predict{when}. {action}"
         )
     for column in np.flatnonzero(findings.noisier):
         yield (
             "The data do not fit a harmonic function at the stated noise: the misfit of "
             f"{names[column]} is {np.sqrt(findings.fit.variances[column]):.2g} times "
-            f"{names[column]}_sigma, and that larger noise was used. Check the sigma, the units, the "
-            "geometry and mesh_size, and that the field is steady and has no sources."
+            f"{names[column]}_sigma, and that larger noise was used. Check the sigma, the units, "
+            "the geometry and mesh_size, and that the field is steady and has no sources."
         )
     seen = estimator.tikhonov.seen
     for column in np.flatnonzero(findings.estimated & (np.bincount(seen.column, minlength=2) > 0)):
         spare = findings.fit.freedom[column] * seen.data.shape[1]
         if spare < (3 if np.sum(seen.column == column) < 10 else 0.5):
             yield (
-                f"There are too few readings to estimate the noise of {names[column]}, so the bound "
-                f"may be too small. State {names[column]}_sigma."
+                f"There are too few readings to estimate the noise of {names[column]}, so the "
+                f"bound may be too small. State {names[column]}_sigma."
             )
     if estimator.choice.doubt:
         yield estimator.choice.doubt

@@ -7,13 +7,14 @@ import numpy as np
 
 from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import InputError
-from fem_cauchy.fem import families, priors
-from fem_cauchy.fem.basis import boundary_functions
+from fem_cauchy.fem import families
+from fem_cauchy.fem.basis import Family, boundary_functions
+from fem_cauchy.fem.common_basis import make_basis, own_family
 from fem_cauchy.fem.forward import Forward
 from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.measure import positive_share
 from fem_cauchy.fem.modes import Modes, smoothest_modes
-from fem_cauchy.fem.priors import Family
+from fem_cauchy.fem.priors import Walls
 from fem_cauchy.fem.survey import Survey
 from fem_cauchy.geometry.body import Body
 from fem_cauchy.inverse.model import Basis
@@ -80,13 +81,9 @@ class Operators:
 def make_functions(comm: Comm, case: Case, survey: Survey, body: Body | None) -> Functions:
     """The modes of ∂Ω and each collar are a job for one rank. Rank 0 passes `body`. Collective."""
     method = case.method.resolved()
-    if survey.insulated.all():
-        raise InputError(
-            f"{case.source}: [boundary] insulated covers the whole boundary, so u is a constant. "
-            "Leave out the parts through which the field enters."
-        )
+    survey.check_driven(case.source)
     wanted = families.collars(survey, method, case.source)
-    body = comm.bcast(body) if survey.cells <= families.CONFORMING_CELLS[survey.dim] else None
+    body = comm.bcast(body) if families.conforming(survey, method) else None
     jobs: list = [partial(families.build_family, survey, body, c) for c in wanted if c.width]
     jobs.insert(
         len(jobs) // 2,
@@ -116,10 +113,8 @@ def make_functions(comm: Comm, case: Case, survey: Survey, body: Body | None) ->
             phi = boundary_functions(trace, norms, collar.kind, collar.count)
             built.append(Family(0.0, phi, phi.values))
         nodes = [trace.points[trace.touching(part)] for part in (survey.measured, survey.hidden)]
-        own = priors.own_family(trace.points, norms, modes)
-        walls = priors.Walls(nodes[0], nodes[1], survey.size)
-        return Functions(
-            *priors.make_basis(norms, modes, own, built, walls, method), used, tuple(notes)
-        )
+        own = own_family(trace.points, norms, modes)
+        walls = Walls(nodes[0], nodes[1], survey.size)
+        return Functions(*make_basis(norms, modes, own, built, walls, method), used, tuple(notes))
 
     return on_root(comm, combine)

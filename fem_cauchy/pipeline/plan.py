@@ -63,6 +63,8 @@ class Plan:
                 "assumed. The positions depend little on it; the bounds depend on it strongly."
             )
         self.summary: dict[str, Any] = summary.of_site(model) | found
+        for table in ("data", "method"):  # the candidates' own, not the user's
+            del self.summary["settings"][table]
         self.summary["settings"]["plan"] = case.plan.model_dump(mode="json", exclude_none=True)
         self.summary |= {
             "prior_bound": {"M": M, "source": "given" if case.method.prior_bound else "assumed"},
@@ -139,10 +141,9 @@ class Plan:
         seen = Observations(K, np.zeros((len(K), 1)), column, sensor, sigma, np.ones(2, bool))
         reach = bound.NOISE_DEVIATIONS * sigma
         guard = bound.guard(seen, reach, self._fields, functions.basis.unity)
-        spread = bound.Spread.of(np.arange(1), guard, K, self._fields, reach).shortened(
-            functions.traces
-        )
-        bounds = forward.root_sum_squares(functions.traces, [spread.bias, spread.noise]).sum(axis=0)
+        spread = bound.Spread.of(guard, K, self._fields, reach).shortened(functions.traces)
+        squares = forward.sums_of_squares(functions.traces, [spread.bias, spread.noise])
+        bounds = np.sqrt(squares).sum(axis=0)
         reliable = forward.tau > self._model.case.output.threshold
         return {"tau": forward.tau, "bound": bounds, "reliable": reliable.astype(np.uint8)}
 
@@ -182,8 +183,8 @@ def _target(case: Case, body: Body) -> Points | Floats:
         inside = case.plan.target.contains(points, 1e-6 * body.skin.size)
         if not inside.any():
             raise InputError(
-                f"{case.source}: [plan] target = {case.plan.target} holds no node of the body, which "
-                f"spans {extent(mesh.points)}. Widen it, or name a table of points."
+                f"{case.source}: [plan] target = {case.plan.target} holds no node of the body, "
+                f"which spans {extent(mesh.points)}. Widen it, or name a table of points."
             )
         points = points[inside]
     points = points[:: 1 + len(points) // 40_000]
@@ -207,7 +208,7 @@ def _trial(case: Case, body: Body) -> tuple[Readings, Points | Floats, Floats, d
     choices = wish.choices or {str(part): (part,) for part in parts} | {
         " + ".join(map(str, parts)): parts
     }
-    sensors = case.readings and case.readings.points.coordinates[:, : body.mesh.dim]
+    sensors = case.readings.positions[:, : body.mesh.dim] if case.readings else None
     masks = {
         name: select(body.skin, choice, sensors, f"{place} choices", case.domain.label)
         for name, choice in choices.items()
@@ -218,7 +219,7 @@ def _trial(case: Case, body: Body) -> tuple[Readings, Points | Floats, Floats, d
 
 
 def plan(case: Case, comm: Any = None) -> Plan:
-    """Propose positions on Γ for `case.plan.sensors` sensors. No readings are needed. Collective."""
+    """Propose positions on Γ for `case.plan.sensors` sensors. It needs no readings. Collective."""
     model = Model(case, comm)
     with model.working():
         body = model.mesh()

@@ -36,8 +36,8 @@ class Prepared:
         x, expected = readings.points.coordinates, own.points.coordinates
         if x.shape != expected.shape or np.abs(x - expected).max() > 1e-7 * model.site.survey.size:
             raise InputError(
-                f"{readings.points.source}: these are not the sensors that the problem was prepared "
-                "for. Keep their positions and order, with NaN for a dead one, or prepare again."
+                f"{readings.points.source}: these are not the sensors that the problem was "
+                "prepared for. Keep their positions and order, with NaN for a dead one."
             )
         if like and (like._model is not model or like._solution is None):
             raise InputError("`like` must be a result of this prepared problem.")
@@ -52,7 +52,7 @@ class Prepared:
 
     @classmethod
     def load(cls, path: str | Path, case: Case, comm: Any = None) -> "Prepared":
-        """A stored problem. It is refused if the case's geometry or settings differ from its own."""
+        """A stored problem. It is refused if the case's geometry or settings differ."""
         from fem_cauchy.pipeline.store import load
 
         return cls(load(Path(path), case, comm))

@@ -23,7 +23,7 @@ class Result:
 
     def __init__(self, model: Model, solution: Solution | None) -> None:
         self._model, self._solution = model, solution
-        self._fields = Fields(model, solution)
+        self._fields = Fields(model, solution.estimate if solution else None)
 
     @property
     def frames(self) -> int:
@@ -37,20 +37,14 @@ class Result:
 
     def field(self, name: str, frame: int = 0) -> Any:
         """The DOLFINx Function "u", "tau", "bound" or "reliable" of one frame."""
-        names, fields = self._fields.names, self._fields
+        names = self._fields.names
         if name not in names:
             raise InputError(
                 f"this result has no field '{name}'. Valid choices: {', '.join(names)}."
             )
         frame = self._frame(frame)
         with self._model.working():
-            single = {
-                "u": fields.u,
-                "bound": fields.bound,
-                "tau": lambda _: self._model.forward.tau,
-            }
-            values = single[name](frame) if name in single else fields.named(frame)[name]
-            return self._model.function(name, values)
+            return self._model.function(name, self._fields.one(name, frame))
 
     @cached_property
     def u(self) -> Any:
@@ -69,21 +63,23 @@ class Result:
 
     @cached_property
     def probes(self) -> dict[str, Floats]:
-        """The columns of probes.csv. With frames, those that vary have the shape probes × frames."""
+        """The columns of probes.csv. With frames, those that vary are probes × frames."""
         tables = self._model.tables
         points = tables.site.probes
         if points is None:
             points = np.zeros((0, tables.site.survey.dim))
-        rows = tables.operators and tables.operators.probes
+        rows = tables.operators.probes if tables.operators else None
         return dict(zip("xyz", points.T, strict=False)) | self._columns(rows, tables.reach.probes)
 
     @cached_property
     def boundary(self) -> dict[str, Floats]:
-        """The columns of boundary.csv, at the middle of each hidden facet; shapes as in `probes`."""
+        """The columns of boundary.csv, at the middle of each hidden facet, shaped like `probes`."""
         tables = self._model.tables
         wall, operators = tables.site.wall, tables.operators
         columns = dict(zip("xyz", wall.positions.T, strict=False))
-        columns |= self._columns(operators and operators.wall[: len(wall)], tables.reach.wall)
+        columns |= self._columns(
+            operators.wall[: len(wall)] if operators else None, tables.reach.wall
+        )
         if operators:
             slope, bound = self._estimated(operators.wall[len(wall) :])
             columns |= {"dudn": slope, "dudn_bound": bound}

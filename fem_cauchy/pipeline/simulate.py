@@ -51,6 +51,7 @@ def simulate(
             raise InputError("the noise and the seed must be 0 or more, and the frames 1 or more.")
         body = model.mesh()
         model.site, readers = on_root(model.comm, lambda: _site(case, body, sensors))  # type: ignore[arg-type]
+        model.site.survey.check_driven(case.source)
         stations = model.site.sensors
         assert stations
         exact = _exact(model, readers, formula, frames or 1).reshape(2, len(stations), -1)
@@ -98,8 +99,8 @@ def _exact(model: Model, readers: Readers, formula: str, frames: int) -> Floats:
         return np.vstack([at(x), (at(x + step) - at(x - step)) / (2e-5 * survey.size)])
     if model.comm.rank == 0:
         warnings.warn(
-            f"{formula!r} does not solve this case: it is not harmonic, or ignores an insulated wall "
-            "or a material. The readings are those of the solution with its boundary values.",
+            f"{formula!r} does not solve this case: it is not harmonic, or ignores an insulated "
+            "wall or a material. The readings are those of the solution with its boundary values.",
             stacklevel=3,
         )
     return forward.responses(readers.sensors, traces)

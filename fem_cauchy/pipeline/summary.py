@@ -24,6 +24,12 @@ def settings(model: Model) -> dict[str, Any]:
     parts |= {"solver": case.solver, "output": case.output}
     found = {name: part.model_dump(mode="json", exclude_none=True) for name, part in parts.items()}
     found["domain"]["mesh_size"] = case.domain.mesh_size or survey.mesh_size
+    if case.readings and model.site.sensors:
+        found["data"] = {"file": case.readings.points.source} | {
+            f"{name}_sigma": float(np.nanmax(sigma))
+            for name, sigma in case.readings.sigmas.items()
+            if np.nanmin(sigma) == np.nanmax(sigma)  # others are in the file
+        }
     if isinstance(case.probes, Points):
         found["output"]["probes"] = case.probes.source
     return found
@@ -51,7 +57,7 @@ def of_site(model: Model) -> dict[str, Any]:
             "dimension": survey.dim,
             "cells": survey.cells,
             "unknowns": model.tables.reach.unknowns,
-            "measure": survey.volume,
+            "size": survey.size,
         },
         "versions": versions(),
     }

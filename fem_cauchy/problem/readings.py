@@ -45,11 +45,11 @@ class Points:
             raise InputError(f"{self.source}: z varies, but {body} is plane. Remove the column z.")
         return Points(x[:, :dim], self.source, self.lines)
 
-    def row(self, index: int) -> str:
+    def row(self, index: int | np.integer) -> str:
         """Where point `index` stands in its source. Rows count from 1, without the header."""
         return f"row {index + 1}" + (f" (line {self.lines[index]})" if self.lines else "")
 
-    def place(self, index: int) -> str:
+    def place(self, index: int | np.integer) -> str:
         return f"{self.source}, {self.row(index)}"
 
 
@@ -100,6 +100,10 @@ class Readings:
             normals=None if normals is None else _checked_normals(points, normals),
             has_frames=any(value.ndim == 2 for value in given.values()),
         )
+
+    @property
+    def positions(self) -> Floats:
+        return self.points.coordinates
 
     @property
     def frames(self) -> int:

@@ -1,0 +1,37 @@
+"""Fixtures. Tests marked `parallel` run here on one rank, and again on two in test_ranks.py."""
+
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).parent.parent
+sys.path += [str(ROOT / "demos"), str(ROOT / "benchmarks")]
+settings.register_profile("quick", derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def comm():
+    from mpi4py import MPI
+
+    return MPI.COMM_WORLD
+
+
+@pytest.fixture
+def folder(comm, tmp_path):
+    """A temporary folder that all ranks share."""
+    yield comm.bcast(tmp_path)
+    comm.Barrier()
+
+
+@pytest.fixture
+def other_data():
+    """Other people's meshes and measurements, which the project may not include."""
+    path = ROOT.parent / "shared" / "data"
+    if not path.is_dir():
+        pytest.skip("the third-party data are not beside this checkout")
+    return path

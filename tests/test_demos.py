@@ -1,0 +1,72 @@
+"""Every demo, checked by number."""
+
+import make_data
+import numpy as np
+import paper_figures
+import pytest
+import theorem
+from scenarios import DEMOS, positions
+
+import fem_cauchy as fc
+from fem_cauchy.problem.formula import evaluate
+
+
+@pytest.mark.parametrize("sides", ["one", "opposite"])
+@pytest.mark.parametrize(("preset", "most"), [(None, 0.015), ("paper", 0.025)])
+def test_the_papers_reconstructions(sides, preset, most):
+    sides = paper_figures.SIDES[sides]
+    prepared = paper_figures.prepare(sides, preset)
+    results = [prepared.solve(paper_figures.readings(sides, seed)) for seed in range(20)]
+    assert np.median([paper_figures.error(result) for result in results]) <= most
+    probes = results[0].probes
+    miss = np.abs(probes["u"] - paper_figures.exact(paper_figures.GRID))
+    assert miss[probes["tau"] < 0.25].mean() > 2 * miss[probes["tau"] > 0.75].mean()
+    if preset:
+        assert results[0].summary["prior"]["collars"] == [
+            {"width": pytest.approx(1 / 64), "functions": 264, "conforming": True}
+        ]
+        assert results[0].summary["settings"]["domain"]["mesh_size"] == pytest.approx(1 / 64)
+
+
+@pytest.mark.parametrize("name", paper_figures.SIDES)
+def test_the_papers_harmonic_measures(name):
+    result = paper_figures.harmonic_measure(paper_figures.SIDES[name])
+    assert result.probes["tau"] == pytest.approx([len(paper_figures.SIDES[name]) / 4], abs=1e-5)
+    share = {"one": 0.184, "opposite": 0.5, "adjacent": 0.5, "three": 0.816}[name]
+    assert result.summary["reliable_share"] == pytest.approx(share, abs=2e-3)
+
+
+def test_the_worst_error_falls_at_least_as_fast_as_the_theorem_says():
+    tau, exponent = theorem.worst_case_exponents()
+    assert np.min(exponent - tau) > -0.03 and np.corrcoef(tau, exponent)[0, 1] > 0.97
+
+
+def test_the_theorem_is_sharp():
+    tau, exponent = theorem.sharp_exponents()
+    assert exponent == pytest.approx(tau, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "true", "most"),
+    [
+        ("pipe", None, 0.5),
+        ("bean", None, 0.2),
+        ("square", None, 30),
+        ("wall", lambda x, _: make_data.wall(*x.T), 60),
+        ("heart", lambda x, frame: evaluate(make_data.HEART, x, frame), 1.0),
+    ],
+)
+def test_the_hidden_boundary_of_each_case(name, true, most):
+    case = fc.read_case(DEMOS / name / "case.toml")
+    true = true or (lambda x, _: evaluate(case.output.true_solution, x))
+    result = fc.solve(case)
+    wall = result.boundary
+    expected = np.column_stack([true(positions(wall), frame) for frame in range(result.frames)])
+    miss = np.abs(wall["u"].reshape(expected.shape) - expected)
+    assert miss.max() < most and np.mean(miss <= wall["bound"].reshape(miss.shape)) > 0.95
+    assert result.warnings == []
+    if name == "pipe":
+        x, normals = positions(wall), np.column_stack([wall["nx"], wall["ny"]])
+        flux = -45 * (true(x + 1e-7 * normals, 0) - true(x - 1e-7 * normals, 0)) / 2e-7
+        assert np.all(np.abs(wall["flux"] - flux) <= wall["flux_bound"])
+        assert np.linalg.norm(wall["flux"] - flux) < 0.03 * np.linalg.norm(flux)

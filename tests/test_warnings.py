@@ -1,0 +1,124 @@
+"""Doubtful data get a warning in words, and sound data get none."""
+
+import numpy as np
+import pytest
+from scenarios import (
+    BOTTOM,
+    GRID,
+    SQUARE,
+    along_bottom,
+    bottom_readings,
+    circle,
+    columns,
+    score,
+    wave,
+)
+
+import fem_cauchy as fc
+
+POINTS = circle(60, 0, 0.75)
+
+
+@pytest.fixture(scope="module")
+def disc():
+    domain, boundary = (
+        fc.Domain(shape="disc", mesh_size=0.08),
+        fc.Boundary(measured={"angle": [0, 270]}),
+    )
+    readings = fc.Readings(POINTS, *columns(wave, POINTS, POINTS))
+    return fc.prepare(fc.Case(domain, boundary, readings, probes=1.4 * GRID - 0.7))
+
+
+def noisy(seed=0):
+    rng = np.random.default_rng(seed)
+    return [rng.normal(column, 0.02) for column in columns(wave, POINTS, POINTS)]
+
+
+def only_warning(result):
+    (warning,) = result.warnings
+    return warning
+
+
+@pytest.mark.parametrize(
+    "sigmas", [{}, {"u_sigma": 0.02}, {"u_sigma": 0.02, "dudn_sigma": 0.02}], ids=str
+)
+def test_sound_data(disc, sigmas):
+    assert [
+        w
+        for seed in range(15)
+        for w in disc.solve(fc.Readings(POINTS, *noisy(seed), **sigmas)).warnings
+    ] == []
+
+
+def test_noise_stated_too_low(disc):
+    result = disc.solve(fc.Readings(POINTS, *noisy(), u_sigma=0.004, dudn_sigma=0.02))
+    assert "do not fit a harmonic function at the stated noise" in only_warning(result)
+    assert result.summary["noise"]["u"] == {
+        "sigma": pytest.approx(0.02, rel=0.25),
+        "source": "estimated",
+    }
+    assert score(result, wave)[1] > 0.95
+
+
+def test_a_field_with_sources_does_not_fit():
+    readings = fc.Readings(
+        circle(40),
+        *columns(lambda x: (x**2).sum(axis=1), circle(40), circle(40)),
+        u_sigma=0.01,
+        dudn_sigma=0.01,
+    )
+    result = fc.solve(
+        fc.Case(fc.Domain(shape="disc", mesh_size=0.2), fc.Boundary(measured="outer"), readings)
+    )
+    assert any("do not fit a harmonic function" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("column", [0, 1])
+@pytest.mark.parametrize("sigmas", [{}, {"u_sigma": 0.02, "dudn_sigma": 0.02}], ids=str)
+def test_outlier_is_named_and_left_out(disc, column, sigmas):
+    data = noisy()
+    data[column][16] += 0.25
+    result = disc.solve(fc.Readings(POINTS, *data, **sigmas))
+    assert f"row 17 is an outlier: its {('u', 'dudn')[column]} is" in only_warning(result)
+    data[column][16] = np.nan
+    assert result.probes["u"] == pytest.approx(
+        disc.solve(fc.Readings(POINTS, *data, **sigmas)).probes["u"]
+    )
+
+
+def test_two_wild_sensors(disc):
+    u, dudn = noisy()
+    u[[5, 40]] = 9999, -999
+    result = disc.solve(fc.Readings(POINTS, u, dudn))
+    assert result.summary["sensors"]["outlier_rows"] == [6, 41] and score(result, wave)[0] < 0.01
+
+
+def test_reversed_sign(disc):
+    u, dudn = noisy()
+    assert "sign of dudn looks reversed" in disc.solve(fc.Readings(POINTS, u, -dudn)).warnings[0]
+
+
+def test_dead_sensor(disc):
+    u, dudn = noisy()
+    u[3] = dudn[3] = np.nan
+    result = disc.solve(fc.Readings(POINTS, u, dudn))
+    assert all("dead" in warning and "row 4" in warning for warning in result.warnings)
+    assert result.summary["sensors"]["dead_rows"] == {"u": [4], "dudn": [4]}
+
+
+def test_stretch_without_sensors():
+    points, normals = (array[:24] for array in along_bottom())
+    readings = fc.Readings(points, *columns(wave, points, normals, 0.01))
+    result = fc.solve(fc.Case(SQUARE, BOTTOM, readings, probes=GRID))
+    assert "has no sensor near it" in only_warning(result) and score(result, wave)[1] > 0.95
+
+
+def test_u_alone_is_not_cauchy_data():
+    points = along_bottom()[0]
+    result = fc.solve(fc.Case(SQUARE, BOTTOM, fc.Readings(points, wave(points))))
+    assert "do not determine the field" in only_warning(result)
+
+
+def test_prior_bound_that_the_data_contradict():
+    case = fc.Case(SQUARE, BOTTOM, bottom_readings(), method=fc.Method(prior_bound=0.5))
+    assert "more than prior_bound" in only_warning(fc.solve(case))
