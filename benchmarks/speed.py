@@ -1,6 +1,6 @@
 """Speed and memory, as ratios within one run. Run it on an idle machine, with DOLFINx 0.11.
 
-    ./run python benchmarks/speed.py [paper] [plane] [solid] [large] [plan]
+    ./run python benchmarks/speed.py [paper] [prepared] [plane] [solid] [large] [plan]
 
 It prints the figures of docs/speed.md. All parts take about ten minutes.
 """
@@ -129,6 +129,21 @@ def paper(work: Path) -> None:
         print(f"the paper's example, {name}:", cost(solve(DEMOS / "square" / name, work / "out")))
 
 
+def prepared(_: Path) -> None:
+    script = """
+import sys, timeit, fem_cauchy as fc
+case = fc.read_case(sys.argv[1])
+start = timeit.default_timer()
+prepared = fc.prepare(case)
+print(f"prepare {timeit.default_timer() - start:.2f} s", end="")
+first = prepared.solve()
+for name, like in (("new readings", None), ("with like", first)):
+    runs = timeit.repeat(lambda: prepared.solve(case.readings, like=like).boundary, number=1)
+    print(f"; {name} {1000 * min(runs):.1f} ms", end="")
+"""
+    print(once([sys.executable, "-c", script, DEMOS / "square" / "case.toml"]).output)
+
+
 def plane(work: Path) -> None:
     case, _ = against_forward(work, 2, 0.0043)
     script = [sys.executable, HERE / "blocks.py", case]
@@ -173,7 +188,7 @@ def plan(work: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (paper, plane, solid, large, plan)}
+    parts = {part.__name__: part for part in (paper, prepared, plane, solid, large, plan)}
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[1:] or parts:
             parts[name](Path(folder))

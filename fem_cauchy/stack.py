@@ -7,17 +7,24 @@ from typing import Any
 
 from mpi4py import MPI  # first, so that the bindings below all use its MPI
 
+import numpy as np
+from petsc4py import PETSc
+
+from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.errors import SolverError
+
+if np.dtype(PETSc.ScalarType) != np.float64:  # before the imports that would fail on it
+    raise SolverError(
+        f"PETSc uses {np.dtype(PETSc.ScalarType)} numbers, and fem-cauchy needs real double "
+        "precision. Install the real builds, and unset PETSC_DIR and SLEPC_DIR."
+    )
+
 import basix.ufl
 import dolfinx
 import dolfinx.fem.petsc
 import dolfinx.plot
-import numpy as np
 import ufl
-from petsc4py import PETSc
 from slepc4py import SLEPc
-
-from fem_cauchy.arrays import Floats, Indices
-from fem_cauchy.errors import SolverError
 
 __all__ = ["MPI", "PETSc", "SLEPc", "dolfinx", "ufl"]
 
@@ -26,12 +33,7 @@ TESTED = ((0, 9), (0, 11))
 
 
 def check() -> None:
-    """Refuse a stack that cannot work, and warn of one that was not tested."""
-    if np.dtype(PETSc.ScalarType) != np.float64:
-        raise SolverError(
-            f"PETSc uses {np.dtype(PETSc.ScalarType)} numbers, and fem-cauchy needs real double "
-            "precision. Install the real build of PETSc and DOLFINx, and unset PETSC_DIR."
-        )
+    """Refuse a DOLFINx that is too old, and warn of one that was not tested."""
     advice = "fem-cauchy is tested with DOLFINx 0.9 and 0.11."
     if min(TESTED) > VERSION:
         raise SolverError(f"DOLFINx {dolfinx.__version__} is too old. {advice}")
@@ -62,7 +64,7 @@ def compile_form(form: Any) -> Any:
     """Compile a form, even where the cache is read-only or a killed run has left its lock there."""
     try:
         return dolfinx.fem.form(form)
-    except (TimeoutError, PermissionError):
+    except (TimeoutError, PermissionError, RuntimeError):  # on several ranks, always the last
         with tempfile.TemporaryDirectory() as folder:
             return dolfinx.fem.form(form, jit_options={"cache_dir": folder})
 

@@ -91,3 +91,24 @@ def test_gamma_where_the_sensors_are():
         fc.Domain(shape="disc"), fc.Boundary(measured="sensors"), readings, probes=[[0, 0]]
     )
     assert fc.reliability(case).probes["tau"] == pytest.approx([0.5], abs=2e-3)
+
+
+def test_a_radius_picks_one_side_of_a_thin_wall():
+    domain = fc.Domain(shape="annulus", radii=(0.98, 1), mesh_size=0.02)
+    assert measure(domain, [[0.995, 0]], measured={"r": 1}).probes["tau"] == pytest.approx(
+        [0.752], abs=1e-3
+    )
+
+
+def test_a_radius_about_an_axis_is_a_cylinder(folder, comm):
+    if comm.rank == 0:
+        (folder / "pipe.geo").write_text(
+            'SetFactory("OpenCASCADE");\nCylinder(1) = {0, 0, 0, 0, 0, 1, 1};\n'
+            "Cylinder(2) = {0, 0, 0, 0, 0, 1, 0.5};\n"
+            "BooleanDifference{ Volume{1}; Delete; }{ Volume{2}; Delete; }\n"
+        )
+    parts = {"measured": {"r": 1, "centre": [0, 0]}, "insulated": [{"z": 0}, {"z": 1}]}
+    result = measure(
+        fc.Domain(file=folder / "pipe.geo", mesh_size=0.25), [[0.5**0.5, 0, 0.3]], **parts
+    )
+    assert result.probes["tau"] == pytest.approx([0.5], abs=5e-3)

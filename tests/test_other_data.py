@@ -47,12 +47,12 @@ def test_sensors_on_the_true_circle_of_a_coarse_annulus(other_data):
     def f(x):
         return np.log(np.hypot(*x.T)) + 4 * x[:, 0] * x[:, 1]
 
-    readings = fc.Readings(0.5 * circle(48), *columns(f, 0.5 * circle(48), circle(48), 0.002))
+    readings = fc.Readings(0.5 * circle(48), *columns(f, 0.5 * circle(48), circle(48), 1e-4))
     domain = fc.Domain(file=other_data / "meshes" / "skfem_annulus.msh")
     probes = circle(100) * np.linspace(0.15, 0.48, 100)[:, None]
     result = fc.solve(fc.Case(domain, fc.Boundary(measured="exter"), readings, probes=probes))
     error, covered = score(result, f)
-    assert error < 0.002 and covered > 0.95 and result.warnings == []
+    assert error < 1e-4 and covered > 0.95 and result.warnings == []
 
 
 def test_torso_tank(other_data):

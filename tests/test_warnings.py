@@ -1,5 +1,7 @@
 """Doubtful data get a warning in words, and sound data get none."""
 
+import re
+
 import numpy as np
 import pytest
 from scenarios import (
@@ -96,6 +98,14 @@ def test_two_wild_sensors(disc):
 def test_reversed_sign(disc):
     u, dudn = noisy()
     assert "sign of dudn looks reversed" in disc.solve(fc.Readings(POINTS, u, -dudn)).warnings[0]
+
+
+@pytest.mark.parametrize("factor", [1.2, 1000])
+def test_wrong_scale(disc, factor):
+    u, dudn = noisy()
+    warning = disc.solve(fc.Readings(POINTS, u, factor * dudn)).warnings[0]
+    assert "scale of dudn looks wrong" in warning
+    assert float(re.findall(r"divided by (\S+)\. ", warning)[0]) == pytest.approx(factor, rel=0.02)
 
 
 def test_dead_sensor(disc):

@@ -8,9 +8,9 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from fem_cauchy.cli.arguments import parser
+from fem_cauchy.cli.requirements import check_installed, check_launcher, launched_as
 from fem_cauchy.errors import describe, exit_status
 
-_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 _MESHING_RANKS = 4  # the body and the collars are made on the first ranks
 
 
@@ -49,7 +49,7 @@ def _report(error: Exception) -> None:
 def _rank() -> int:
     if "mpi4py.MPI" in sys.modules:
         return int(sys.modules["mpi4py.MPI"].COMM_WORLD.rank)
-    return next((int(os.environ[name]) for name in _RANK_VARIABLES if name in os.environ), 0)
+    return launched_as()[0]
 
 
 def _run(arguments: Namespace) -> int:
@@ -61,7 +61,6 @@ def _run(arguments: Namespace) -> int:
         from fem_cauchy.cli.doctor import doctor
 
         return doctor()
-    from fem_cauchy.cli.requirements import check_installed, check_launcher
     from fem_cauchy.geometry import worker
 
     check_installed()

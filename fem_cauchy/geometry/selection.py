@@ -87,16 +87,28 @@ def extent(points: Floats) -> str:
 
 def _by_position(skin: Skin, where: Where) -> Mask:
     """Facets whose centre is in the ranges. A single value must hold at all their vertices."""
-    slack = 1e-4 * skin.size
     spans = {key: getattr(where, key) for key in "xyzr" if getattr(where, key)}
     levels = {key: span for key, span in spans.items() if span[0] == span[1]}
     ranges = where.model_copy(update=dict.fromkeys(levels))
     chosen = ranges.contains(skin.centres, 1e-9 * skin.size)
-    if levels:  # refined straight facets fall short of a circle by up to an eighth of their length
-        level = Where(centre=where.centre, **levels)
-        for corner in skin.corners.transpose(1, 0, 2):
-            chosen &= level.contains(corner, 0.03 * where.r[0] if where.r else slack)
+    for key, span in levels.items():
+        if key == "r":
+            chosen &= _on_radius(skin, where, span[0])
+        else:
+            values = skin.corners[..., "xyz".index(key)]
+            chosen &= np.abs(values - span[0]).max(axis=1) <= 1e-5 * skin.size
     return chosen
+
+
+def _on_radius(skin: Skin, where: Where, radius: float) -> Mask:
+    """Straight facets fall short of a circle, so allow 3%, but only on one side of a thin wall."""
+    misses = [
+        np.linalg.norm(where.offsets(x), axis=1) - radius for x in skin.corners.swapaxes(0, 1)
+    ]
+    miss, outward = np.abs(misses).max(axis=0), where.offsets(skin.centres)
+    facing = (outward * skin.normals).sum(axis=1) / np.linalg.norm(outward, axis=1).clip(1e-300)
+    near = (miss <= 0.03 * radius) & (np.abs(facing) > 0.8)
+    return near & (facing * facing[np.where(near, miss, np.inf).argmin()] > 0)
 
 
 def sensor_spacing(sensors: Floats) -> float:

@@ -108,6 +108,7 @@ def _on_true_boundary(body: Body, x: Floats, feet: Feet, on: Mask) -> tuple[Spot
         normal /= np.linalg.norm(normal, axis=1, keepdims=True)
         height = ((x - curved) * normal).sum(axis=1)
         if np.abs(height[off]).sum() < 0.6 * feet.distances[off].sum():
+            height[np.abs(height) < 0.1 * feet.distances[off].max()] = 0  # the curve's own error
             curved = x - height[:, None] * normal
             return cells.pull_back(body.mesh, feet.spots.cells, curved), curved, normal
     return feet.spots, feet.positions, feet.normals

@@ -1,4 +1,4 @@
-"""Tests of the data against the model: outliers, the stated noise, and the sign of ∂u/∂ν."""
+"""Tests of the data against the model: outliers, the stated noise, the sign and scale of ∂u/∂ν."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -32,6 +32,7 @@ class Findings:
     estimated: Mask  # the columns whose noise is the estimate, not the stated one
     noisier: Mask
     reversed_sign: bool
+    wrong_scale: float | None
     outliers: tuple[Outlier, ...]
 
 
@@ -113,10 +114,13 @@ def noisier_than_stated(stated: Mask, free: Fit, frames: int) -> Mask:
     return stated & (free.variances > np.maximum(chdtri(freedom, _FALSE_ALARM) / freedom, 1.5))
 
 
-def sign_gain(evidence: Evidence, seen: Observations, free: Fit) -> tuple[float, Fit]:
-    """How much the log evidence rises when the second column changes sign, and that fit."""
-    flipped = evidence.fit(seen.data * (1 - 2 * seen.column[:, None]), UNKNOWN)
-    return flipped.log_evidence - free.log_evidence, flipped
+def wrong_scale(evidence: Evidence, seen: Observations, free: Fit) -> float | None:
+    """The factor by which the second column is too large, if another scale is decisively better."""
+    if not seen.column.any():
+        return None
+    scaled = evidence.fit(seen.data, UNKNOWN, free_gain=True)
+    decisive = scaled.log_evidence > free.log_evidence + 12 and abs(scaled.gain - 1) > 0.01
+    return 1 / scaled.gain if decisive else None
 
 
 def sign_looks_reversed(evidence: Evidence, seen: Observations, free: Fit) -> bool:
@@ -128,9 +132,9 @@ def sign_looks_reversed(evidence: Evidence, seen: Observations, free: Fit) -> bo
     """
     if not seen.column.any():
         return False
-    gain, flipped = sign_gain(evidence, seen, free)
+    flipped = evidence.fit(seen.data * (1 - 2 * seen.column[:, None]), UNKNOWN)
     closer = np.max(free.variances / flipped.variances) > 2
-    return gain > 15 + (0 if closer else 4) * flipped.parameters
+    return flipped.log_evidence - free.log_evidence > 15 + (0 if closer else 4) * flipped.parameters
 
 
 def examine(
@@ -164,4 +168,5 @@ def examine(
     ):
         note(glitch)
     reversed_sign = sign_looks_reversed(evidence, block, free)
-    return used, Findings(fit, ~known, noisier, reversed_sign, tuple(outliers))
+    scale = None if reversed_sign else wrong_scale(evidence, block, free)
+    return used, Findings(fit, ~known, noisier, reversed_sign, scale, tuple(outliers))

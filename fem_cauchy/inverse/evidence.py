@@ -33,6 +33,7 @@ class Fit:
     freedom: Floats  # each column's readings less the parameters that they determine
     parameters: float  # how many parameters the data determine
     log_evidence: float  # per frame
+    gain: float  # the factor on the second column that all this is for
 
 
 def _span(rows: Floats, priors: Sequence[Prior]) -> Floats:
@@ -44,6 +45,11 @@ def _span(rows: Floats, priors: Sequence[Prior]) -> Floats:
     stacked = compact(np.hstack([image / max(np.linalg.norm(image), 1e-300) for image in images]))
     U, s, _ = np.linalg.svd(stacked, full_matrices=False)
     return Q @ U[:, s > 3e-6][:, :_MOST_DIRECTIONS]
+
+
+def _gain_step(P: Floats, a: Floats, signal: Floats) -> float:
+    curvature = np.sum(signal * (P @ signal))
+    return float(np.clip(1 - np.sum(signal * a) / curvature, 0.25, 4)) if curvature > 1 else 1.0
 
 
 class Evidence:
@@ -68,8 +74,8 @@ class Evidence:
     def _by_column(self, values: Floats) -> Floats:
         return np.bincount(self.column, values, minlength=2)
 
-    def fit(self, data: Floats, known: Mask) -> Fit:
-        """Fit θ, and v in the columns that are not `known` to have v = 1."""
+    def fit(self, data: Floats, known: Mask, free_gain: bool = False) -> Fit:
+        """Fit θ, v in the columns not `known` to have v = 1, and perhaps the second one's gain."""
         d, ones = data / self.sigma[:, None], (self.column == 0) / self.sigma
         level = ones @ d / (ones @ ones)
         d = compact(d - np.outer(ones, level)) / np.sqrt(d.shape[1])
@@ -84,9 +90,10 @@ class Evidence:
         size = len(y)
         traces = self.covariances[:, :: size + 1] @ (1 / signal[self.reduced_column])
         theta = self.active * len(d) / np.maximum(traces, 1e-6 * traces.max()) / self.active.sum()
+        gain, second = 1.0, self.reduced_column == 1
         for step in range(_ITERATIONS + 1):
             P, log_determinant = self._precision(theta, v)
-            a = P @ y
+            a, noise = P @ y, v[self.reduced_column]
             wanted, offered = (self.covariances @ np.stack([a @ a.T, P], -1).reshape(-1, 2)).T
             offered = np.maximum(offered, 1e-12 * np.abs(offered).max() + 1e-300)
             freedom = spare + v * np.bincount(self.reduced_column, np.diag(P), 2)
@@ -97,9 +104,14 @@ class Evidence:
                 # A flat prior on σ, not on log σ, keeps a few readings from being fitted exactly.
                 left = np.maximum(freedom - 1 / data.shape[1], freedom / 3 + 1e-9)
                 v = np.where(known, v, np.maximum(residual / left, least))
+                if free_gain:  # a Gauss–Newton step along that column's fitted signal
+                    change = _gain_step(P, a, (y - noise[:, None] * a) * second[:, None])
+                    gain, y = gain * change, np.where(second[:, None], change * y, y)
+                    outside[1], v[1] = change**2 * outside[1], change**2 * v[1]
         used = self.counts > 0
         cost = log_determinant + np.sum(a * y) + np.sum((outside / v + spare * np.log(v))[used])
-        return Fit(theta, 1 / offered, v, freedom, float(theta @ offered), -float(cost) / 2)
+        log_evidence = float(self.counts[1] * np.log(gain) - cost / 2)
+        return Fit(theta, 1 / offered, v, freedom, float(theta @ offered), log_evidence, gain)
 
     def _precision(self, theta: Floats, v: Floats) -> tuple[Floats, float]:
         """C⁻¹ with the constant projected out, and the logarithm of its determinant's inverse."""

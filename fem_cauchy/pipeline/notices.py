@@ -92,6 +92,12 @@ def about_fit(readings: Readings, estimator: Estimator) -> Iterator[str]:
             f"The sign of {names[1]} looks reversed: the data fit a harmonic function far better "
             f"with the other sign. It must be {meaning}, with ν pointing out of the body."
         )
+    if findings.wrong_scale:
+        yield (
+            f"The scale of {names[1]} looks wrong: the data fit a harmonic function far better if "
+            f"it is divided by {findings.wrong_scale:.3g}. Check its unit and sign, the geometry's "
+            "size, the conductivity and the calibration. The bound does not allow for this."
+        )
     for outlier in findings.outliers:
         when = "" if outlier.frame is None else f" in frame {outlier.frame}"
         action = (

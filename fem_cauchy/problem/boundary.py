@@ -21,6 +21,7 @@ class Where(Section):
     """The points that meet every given condition: a value, or a range [low, high].
 
     `r` and `angle` (degrees, anticlockwise from +x, in the xy plane) are taken about `centre`.
+    In 3D, a centre with two coordinates is an axis along z.
     """
 
     x: Range | None = None
@@ -43,12 +44,17 @@ class Where(Section):
         given = self.model_dump(exclude_none=True)
         return "{ " + ", ".join(f"{key} = {list(span)}" for key, span in given.items()) + " }"
 
+    def offsets(self, points: Floats) -> Floats:
+        """The points as seen from the centre, or from the axis through it."""
+        dim = points.shape[1]
+        centre = np.array(self.centre or (0.0,) * dim)
+        if (self.z and dim == 2) or len(centre) > dim:
+            raise InputError(f"{self} does not suit a body in {dim} dimensions. Correct it.")
+        return np.pad(points[:, : len(centre)] - centre, ((0, 0), (0, dim - len(centre))))
+
     def contains(self, points: Floats, slack: float | Floats = 0.0) -> Mask:
         """Which of the points (n × dim) meet the conditions, to within the length `slack`."""
-        dim = points.shape[1]
-        if (self.z and dim == 2) or (self.centre and len(self.centre) != dim):
-            raise InputError(f"{self} does not suit a body in {dim} dimensions. Correct it.")
-        offset = points - np.asarray(self.centre or (0.0,) * dim)
+        offset = self.offsets(points)
         radius = np.linalg.norm(offset, axis=1)
         inside = np.ones(len(points), bool)
         spans = (self.r, self.x, self.y, self.z)

@@ -1,0 +1,62 @@
+"""The manual's examples run as they are printed, and its links lead somewhere."""
+
+import re
+import shlex
+
+import numpy as np
+import pytest
+from scenarios import ROOT, command, python, table
+
+import fem_cauchy as fc
+
+PAGES = [ROOT / "README.md", ROOT / "demos" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
+
+
+def test_readme_example(tmp_path):
+    done = python("-c", blocks("README.md", "python")[0], cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    value, bound = map(float, re.findall(r"\[(.*?)\]", done.stdout))
+    assert abs(value - 0.065) <= bound < 0.02 and (tmp_path / "disc.png").exists()
+
+
+def test_api_examples(tmp_path):
+    check = "assert np.allclose(later.boundary['u'], 2 * first.boundary['u'])"
+    done = python("-c", "\n".join([*blocks("docs/api.md", "python"), check]), cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+
+
+def test_tutorial(tmp_path):
+    (tmp_path / "plate.geo").write_text(*blocks("docs/tutorial.md", "geo"))
+    (tmp_path / "case.toml").write_text(*blocks("docs/tutorial.md", "toml"))
+    for line in blocks("docs/tutorial.md", "sh"):
+        done = command(*shlex.split(line)[1:], cwd=tmp_path)
+        assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
+    probes = table(tmp_path / "out" / "probes.csv")
+    assert np.all(np.abs(probes["u"] - [52.48, 60.59, 36.11]) <= probes["bound"])
+    assert probes["reliable"].tolist() == [1, 0, 0] and probes["bound"][1] < probes["bound"][2]
+    for name in ("plate-parts.png", "reach/figure.png", "out/report.html"):
+        assert (tmp_path / name).exists()
+
+
+def test_every_key_and_public_name_is_documented():
+    text = "".join(page.read_text() for page in PAGES)
+    sections = (fc.Domain, fc.Boundary, fc.Method, fc.Solver, fc.Output, fc.Planning)
+    names = [*fc.__all__, *(key for section in sections for key in section.model_fields)]
+    assert [name for name in names if not re.search(rf"`[^`\n]*\b{name}\b[^`\n]*`", text)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for link in re.findall(r"\]\((?!http)(.*?)\)", page.read_text()):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+            ], link
