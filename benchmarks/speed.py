@@ -2,14 +2,13 @@
 
     ./run python benchmarks/speed.py [paper] [prepared] [plane] [solid] [large] [plan]
 
-It prints the figures of docs/speed.md. All parts take about ten minutes.
+It prints the figures of docs/speed.md. All parts take about twelve minutes.
 """
 
 import contextlib
 import json
 import os
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -36,17 +35,17 @@ class Cost:
         return f"{self.seconds:.2f} s, {self.gigabytes:.2f} GB"
 
 
-def once(command: list) -> Cost:
+def once(command: list, watch: bool = False) -> Cost:
     environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     with tempfile.TemporaryFile("w+") as output:
         start, peak = time.perf_counter(), 0
         process = psutil.Popen(list(map(str, command)), stdout=output, env=environment)
-        while process.poll() is None:
+        while watch and process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(member.memory_info().rss for member in family))
-            with contextlib.suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
-                process.wait(0.1)
+            time.sleep(0.1)
+        process.wait()
         seconds = time.perf_counter() - start
         if process.returncode:
             raise SystemExit(f"failed: {command}")
@@ -54,9 +53,14 @@ def once(command: list) -> Cost:
         return Cost(seconds, peak / 2**30, output.read())
 
 
-def cost(command: list, runs: int = 3) -> Cost:
-    """The median run. The first of three may compile forms, and is then the slowest."""
-    return sorted((once(command) for _ in range(runs)), key=lambda run: run.seconds)[runs // 2]
+def cost(command: list, runs: int = 2) -> Cost:
+    """The memory of a first run, which also compiles the forms, and the time of the best later one.
+
+    Watching the memory takes some of a core, so those runs are not watched.
+    """
+    first = once(command, watch=True)
+    seconds = min((once(command).seconds for _ in range(runs)), default=first.seconds)
+    return Cost(seconds, first.gigabytes, first.output)
 
 
 def solve(case: Path, out: Path, *flags: str) -> list:
@@ -114,12 +118,13 @@ def compare(name: str, first: Cost, second: Cost) -> None:
 def against_forward(work: Path, dim: int, size: float) -> tuple[Path, Cost]:
     mesh = make_mesh(work / f"body{dim}.msh", dim, size)
     case = make_case(mesh, dim)
-    job = cost(solve(case, work / "out"))
+    runs = 3 if dim == 2 else 1
+    job = cost(solve(case, work / "out"), runs)
     compare(
         f"{dim}D job / forward script", job, cost([sys.executable, HERE / "forward.py", mesh, dim])
     )
     print("   ", stages(work / "out"))
-    compare(f"{dim}D job, two ranks / one", cost(TWO + solve(case, work / "out")), job)
+    compare(f"{dim}D job, two ranks / one", cost(TWO + solve(case, work / "out"), runs), job)
     print("   ", stages(work / "out"))
     return case, job
 
@@ -167,7 +172,7 @@ def solid(work: Path) -> None:
 def large(work: Path) -> None:
     small = cost(solve(make_case(make_mesh(work / "body2.msh", 2, 0.0043), 2), work / "out"))
     case = make_case(make_mesh(work / "large.msh", 2, 0.0043 / 10**0.5), 2)
-    job = cost(solve(case, work / "out"), runs=1)
+    job = cost(solve(case, work / "out"), runs=0)
     compare("ten times the size, time", job, small)
     print(
         f"ten times the size, memory: {job.gigabytes / small.gigabytes:.2f}\n   ",

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fem_cauchy import stack
-from fem_cauchy.arrays import Floats, Mask
+from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.fem.linear import LinearSolver
 from fem_cauchy.fem.space import Space
 from fem_cauchy.stack import PETSc, dolfinx, ufl
@@ -49,6 +49,20 @@ class Laplace:
         self.matrix.destroy()
 
 
+def _constrained(matrix: Any, rows: Indices) -> Any:
+    """A copy with these own rows and their columns made the identity's.
+
+    The zeros are removed, or they would fill the factor in.
+    """
+    zeroed = matrix.copy()
+    zeroed.zeroRowsColumnsLocal(rows.astype(PETSc.IntType), 1.0)
+    starts, columns, values = zeroed.getValuesCSR()
+    zeroed.destroy()
+    kept = np.flatnonzero(values)
+    csr = (np.searchsorted(kept, starts).astype(PETSc.IntType), columns[kept], values[kept])
+    return PETSc.Mat().createAIJ(matrix.getSizes(), csr=csr, comm=matrix.comm)
+
+
 class Dirichlet:
     """Harmonic extension from the trace nodes `fixed`, with ∂u/∂ν = 0 elsewhere. Collective."""
 
@@ -56,8 +70,7 @@ class Dirichlet:
         self.space, self.fixed = laplace.space, fixed
         rows, nodes = self.space.boundary
         rows, nodes = rows[fixed[nodes]], nodes[fixed[nodes]]
-        matrix = laplace.matrix.copy()
-        matrix.zeroRowsColumnsLocal(rows.astype(PETSc.IntType), 1.0)
+        matrix = _constrained(laplace.matrix, rows)
         self.solver = LinearSolver(matrix, prefix, self.space.trace.dim, direct)
         # The right-hand side for boundary values g is `lift @ g`, and is zero outside `_rows`.
         free = np.ones(self.space.owned)

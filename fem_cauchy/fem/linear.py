@@ -21,7 +21,7 @@ class LinearSolver:
     def __init__(self, matrix: Any, prefix: str, dim: int, direct: bool) -> None:
         self.matrix, self.comm = matrix, matrix.comm.tompi4py()
         self.owned, self.size = matrix.getLocalSize()[0], matrix.getSize()[0]
-        self.block = int(np.clip(_BLOCK_BYTES * self.comm.size // (8 * self.size), 8, 48))
+        self.block = int(np.clip(_BLOCK_BYTES * self.comm.size // (8 * self.size), 8, 36))
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         direct = direct and PETSc.Sys.hasExternalPackage("mumps")
         self.ksp = self._set_up(prefix, self._factorised(dim) if direct else self._multigrid())
