@@ -112,7 +112,7 @@ def test_dead_sensor(disc):
     u, dudn = noisy()
     u[3] = dudn[3] = np.nan
     result = disc.solve(fc.Readings(POINTS, u, dudn))
-    assert all("dead" in warning and "row 4" in warning for warning in result.warnings)
+    assert "1 dead sensor" in only_warning(result) and "row 4" in only_warning(result)
     assert result.summary["sensors"]["dead_rows"] == {"u": [4], "dudn": [4]}
 
 
@@ -121,6 +121,24 @@ def test_stretch_without_sensors():
     readings = fc.Readings(points, *columns(wave, points, normals, 0.01))
     result = fc.solve(fc.Case(SQUARE, BOTTOM, readings, probes=GRID))
     assert "has no sensor near it" in only_warning(result) and score(result, wave)[1] > 0.95
+
+
+def test_a_bare_wall_however_near():
+    readings = fc.Readings(circle(24), *columns(wave, circle(24), circle(24), 0.01))
+    ring = fc.Domain(shape="annulus", radii=(0.7, 1), mesh_size=0.1)
+    assert "no sensor near it" in only_warning(
+        fc.solve(fc.Case(ring, fc.Boundary(measured="all"), readings))
+    )
+
+
+def test_a_cooled_hole_listed_as_insulated():
+    def cooled(x):
+        return np.log(np.hypot(*x.T)) + 5 * x[:, 0]
+
+    readings = fc.Readings(circle(40, 0, 0.9), *columns(cooled, *[circle(40, 0, 0.9)] * 2, 0.001))
+    boundary = fc.Boundary(measured={"angle": [0, 324], "r": 1}, insulated="inner")
+    case = fc.Case(fc.Domain(shape="annulus", radii=(0.5, 1), mesh_size=0.1), boundary, readings)
+    assert any("insulated parts" in warning for warning in fc.solve(case).warnings)
 
 
 def test_u_alone_is_not_cauchy_data():

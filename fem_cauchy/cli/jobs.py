@@ -50,7 +50,8 @@ def _write(result: Result, arguments: Namespace) -> None:
     result.write(arguments.out, fields=not arguments.no_fields, pictures=not arguments.no_pictures)
     summary = result.summary
     _tell(summary)
-    log.info("%.1f%% of the body is reliable.", 100 * summary["reliable_share"])
+    caveat = ", unless a warning above applies" if summary["warnings"] else ""
+    log.info("%.1f%% of the body is reliable%s.", 100 * summary["reliable_share"], caveat)
     for name, extreme in summary.get("hidden_boundary", {}).items():
         value = bounded(extreme["u"], extreme["bound"])
         log.info("The %s u on the hidden boundary is %s.", name, value)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
+from scipy.spatial import KDTree
 from scipy.special import chdtri, stdtrit
 
 from fem_cauchy.arrays import Floats, Indices, Mask
@@ -31,6 +32,7 @@ class Findings:
     fit: Fit
     estimated: Mask  # the columns whose noise is the estimate, not the stated one
     noisier: Mask
+    systematic: Mask
     reversed_sign: bool
     wrong_scale: float | None
     outliers: tuple[Outlier, ...]
@@ -96,9 +98,9 @@ def worst_outlier(
     return row, Outlier(int(seen.sensor[row]), int(column), size, frame, left_out=True)
 
 
-def worst_glitch(seen: Observations, T: Floats, fit: Fit) -> Outlier | None:
-    """A reading that is far out in one frame of many."""
-    z = np.abs(surprises(seen, T, fit))
+def worst_glitch(seen: Observations, z: Floats) -> Outlier | None:
+    """A reading that is far out in one frame of many. `z` holds the surprises."""
+    z = np.abs(z)
     typical = np.maximum(1.5 * np.median(z, axis=0, keepdims=True), 1)
     z /= typical * np.maximum(1.5 * np.median(z / typical, axis=1, keepdims=True), 1)
     row, frame = np.unravel_index(z.argmax(), z.shape)
@@ -114,27 +116,47 @@ def noisier_than_stated(stated: Mask, free: Fit, frames: int) -> Mask:
     return stated & (free.variances > np.maximum(chdtri(freedom, _FALSE_ALARM) / freedom, 1.5))
 
 
+def _decisively_better(other: Fit, given: Fit, per_parameter: float) -> bool:
+    """Whether altered data have so much more evidence that the data as given are suspect.
+
+    The priors favour some fields over others by a few units for each parameter. So more than that
+    is needed, unless the data as given cannot be fitted as closely at all.
+    """
+    closer = np.any(given.coarse & (given.variances > 2 * other.variances))
+    margin = 15 + (0 if closer else per_parameter) * other.parameters
+    return other.log_evidence > given.log_evidence + margin
+
+
 def wrong_scale(evidence: Evidence, seen: Observations, free: Fit) -> float | None:
     """The factor by which the second column is too large, if another scale is decisively better."""
-    if not seen.column.any():
-        return None
     scaled = evidence.fit(seen.data, UNKNOWN, free_gain=True)
-    decisive = scaled.log_evidence > free.log_evidence + 12 and abs(scaled.gain - 1) > 0.01
-    return 1 / scaled.gain if decisive else None
+    return (
+        1 / scaled.gain
+        if abs(scaled.gain - 1) > 0.01 and _decisively_better(scaled, free, 2)
+        else None
+    )
 
 
 def sign_looks_reversed(evidence: Evidence, seen: Observations, free: Fit) -> bool:
-    """Whether the other sign explains the data decisively better.
+    """On a straight or circular Γ both signs belong to harmonic fields, each other's mirror images.
 
-    On a straight or circular Γ, both signs belong to harmonic fields, mirror images of each other.
-    A field that merely grows into the body gains a few units for each parameter from the change,
-    so more than that is needed, unless the given sign cannot be fitted as closely at all.
+    A sound field that grows into the body has a simpler image, so this needs the wider margin.
     """
-    if not seen.column.any():
-        return False
     flipped = evidence.fit(seen.data * (1 - 2 * seen.column[:, None]), UNKNOWN)
-    closer = np.max(free.variances / flipped.variances) > 2
-    return flipped.log_evidence - free.log_evidence > 15 + (0 if closer else 4) * flipped.parameters
+    return _decisively_better(flipped, free, 4)
+
+
+def patterned(seen: Observations, z: Floats, fit: Fit, positions: Floats) -> Mask:
+    """The columns where neighbouring sensors miss in the same way, which noise does not do."""
+    found = np.zeros(2, bool)
+    for column in np.flatnonzero(fit.coarse & (np.bincount(seen.column, minlength=2) >= 12)):
+        own, points = z[seen.column == column], positions[seen.sensor[seen.column == column]]
+        nearest = KDTree(points).query(points, k=3)[1]
+        itself = nearest == np.arange(len(own))[:, None]
+        others = (own[nearest] * ~itself[..., None]).sum(axis=1) / (~itself).sum(axis=1)[:, None]
+        correlation = np.sum(own * others) / max(np.sum(own**2), 1e-300)
+        found[column] = correlation > np.tanh(max(4.2 / np.sqrt(own.size), 0.5))
+    return found
 
 
 def examine(
@@ -163,10 +185,11 @@ def examine(
     noisier = noisier_than_stated(seen.stated, free, block.data.shape[1])
     known = seen.stated & ~noisier
     fit = evidence.fit(block.data, known) if known.any() else free
-    if block.data.shape[1] > 1 and (
-        glitch := worst_glitch(block, combined(priors, fit.weights), fit)
-    ):
+    z = surprises(block, combined(priors, fit.weights), fit)
+    if block.data.shape[1] > 1 and (glitch := worst_glitch(block, z)):
         note(glitch)
-    reversed_sign = sign_looks_reversed(evidence, block, free)
-    scale = None if reversed_sign else wrong_scale(evidence, block, free)
-    return used, Findings(fit, ~known, noisier, reversed_sign, scale, tuple(outliers))
+    both = bool(block.column.any())
+    reversed_sign = both and sign_looks_reversed(evidence, block, free)
+    scale = wrong_scale(evidence, block, free) if both and not reversed_sign else None
+    systematic = patterned(block, z, fit, positions) & ~noisier
+    return used, Findings(fit, ~known, noisier, systematic, reversed_sign, scale, tuple(outliers))

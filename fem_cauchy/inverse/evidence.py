@@ -22,6 +22,7 @@ _ITERATIONS = 15
 # this much times log(1 + γ) / 2 of the log evidence.
 _TOLL = 1.0
 _LEAST_NOISE = 1e-5  # of the signal: below it, discretisation and rounding take over
+_MESH_ERROR = 2e-3  # of the signal, at most, on a default mesh
 _MOST_DIRECTIONS = 300  # of one column's readings; the rest count as noise
 
 
@@ -30,6 +31,7 @@ class Fit:
     weights: Floats  # θ
     unseen: Floats  # the variance of each prior that would just begin to show in the data
     variances: Floats  # v
+    coarse: Mask  # the columns whose noise is too large to be a mere error of the mesh
     freedom: Floats  # each column's readings less the parameters that they determine
     parameters: float  # how many parameters the data determine
     log_evidence: float  # per frame
@@ -111,7 +113,16 @@ class Evidence:
         used = self.counts > 0
         cost = log_determinant + np.sum(a * y) + np.sum((outside / v + spare * np.log(v))[used])
         log_evidence = float(self.counts[1] * np.log(gain) - cost / 2)
-        return Fit(theta, 1 / offered, v, freedom, float(theta @ offered), log_evidence, gain)
+        return Fit(
+            theta,
+            1 / offered,
+            v,
+            v > _MESH_ERROR**2 * signal,
+            freedom,
+            float(theta @ offered),
+            log_evidence,
+            gain,
+        )
 
     def _precision(self, theta: Floats, v: Floats) -> tuple[Floats, float]:
         """C⁻¹ with the constant projected out, and the logarithm of its determinant's inverse."""

@@ -32,15 +32,20 @@ def about_readings(
     warnings: list[str] = []
     notes: list[str] = []
     missing = {key: np.isnan(value) for key, value in readings.values.items()}
+    silent = np.all([*missing.values()], axis=0).any(axis=1)
+    if silent.any():
+        warnings.append(
+            f"{silent.sum()} dead sensor(s) have no reading, and are left out where they have "
+            f"none: {_rows(points, np.flatnonzero(silent))}."
+        )
     for key, gaps in missing.items():
         expected = np.ones(len(gaps), bool) if key == "u" else ~sensors.inside & ~sensors.insulated
-        dead = np.flatnonzero(gaps.any(axis=1) & expected)
-        if len(dead):  # many gaps in one column mean that it was measured at other points
-            planned = len(dead) > len(gaps) / 4 and not np.all([*missing.values()], axis=0).any()
+        lacking = np.flatnonzero(gaps.any(axis=1) & expected & ~silent)
+        if len(lacking):  # many gaps in one column mean that it was measured at other points
+            planned = len(lacking) > len(gaps) / 4
             (notes if planned else warnings).append(
-                f"{len(dead)} sensor(s) lack a reading of {key}"
-                f"{'' if planned else ' (dead sensors)'}, and are left out where they do: "
-                f"{_rows(points, dead)}."
+                f"{len(lacking)} sensor(s) lack a reading of {key}"
+                f"{'' if planned else ' (a dead channel)'}: {_rows(points, lacking)}."
             )
     slopes = np.nan_to_num(readings.values.get(name, np.zeros((len(sensors), 1))), nan=np.inf)
     given = np.isfinite(slopes).any(axis=1) & (name in readings.values)
@@ -76,7 +81,11 @@ def about_coverage(survey: Survey, sensors: Stations, estimator: Estimator) -> I
     centres = survey.outline.points[survey.outline.facets[survey.measured]].mean(axis=1)
     distance, spacing = KDTree(positions).query(centres)[0], sensor_spacing(positions)
     reach = (4 if survey.dim == 2 else 2) * spacing
-    if distance.max() > np.clip(reach, 0.06 * survey.size, max(0.25 * survey.size, 1.5 * spacing)):
+    reach = np.clip(reach, 0.06 * survey.size, max(0.25 * survey.size, 1.5 * spacing))
+    pieces = survey.outline.pieces[survey.measured]
+    bare = ~np.isin(pieces, pieces[KDTree(centres).query(positions)[1]])
+    distance *= bare | (distance > reach)  # a whole wall without a sensor counts, however near
+    if distance.any():
         yield (
             "A stretch of the measured boundary Γ has no sensor near it. The gap is widest at "
             f"{coordinates(centres[distance.argmax()])}, {distance.max():.3g} from the nearest "
@@ -92,11 +101,18 @@ def about_fit(readings: Readings, estimator: Estimator) -> Iterator[str]:
             f"The sign of {names[1]} looks reversed: the data fit a harmonic function far better "
             f"with the other sign. It must be {meaning}, with ν pointing out of the body."
         )
-    if findings.wrong_scale:
+    if scale := findings.wrong_scale:
+        change = f"divided by {scale:.4g}" if scale > 1 else f"multiplied by {1 / scale:.4g}"
         yield (
             f"The scale of {names[1]} looks wrong: the data fit a harmonic function far better if "
-            f"it is divided by {findings.wrong_scale:.3g}. Check its unit and sign, the geometry's "
-            "size, the conductivity and the calibration. The bound does not allow for this."
+            f"it is {change}. Check its unit and sign, the conductivity's unit, the geometry and "
+            "the insulated parts. The bound does not allow for this."
+        )
+    for column in np.flatnonzero(findings.systematic):
+        yield (
+            f"The data do not fit a harmonic function: the misfit of {names[column]} follows a "
+            "pattern from sensor to sensor, which noise does not. Check the geometry, the "
+            "insulated parts and the conductivity. The bound may be far too small."
         )
     for outlier in findings.outliers:
         when = "" if outlier.frame is None else f" in frame {outlier.frame}"

@@ -176,6 +176,11 @@ def _check_folder(case: Case, folder: Path) -> None:
 def _target(case: Case, body: Body) -> Points | Floats:
     """Points that stand for the target region; for the whole body where there is none."""
     if isinstance(case.plan.target, Path):
+        if not case.plan.target.exists():
+            raise InputError(
+                f"{case.source}: [plan] target: there is no file {case.plan.target}. A target is "
+                "a table of points or a position such as { x = [0, 1] }, not a part's name."
+            )
         return read_points(case.plan.target)
     mesh = body.mesh
     points = np.vstack([mesh.points, mesh.points[mesh.vertices].mean(axis=1)])
