@@ -2,7 +2,7 @@
 
     ./run python benchmarks/accuracy.py [--seeds 20] [--no-peers]
 
-It prints the tables of docs/accuracy.md, and takes about five minutes.
+It prints the tables of docs/accuracy.md, and takes about six minutes.
 """
 
 import argparse
