@@ -114,5 +114,15 @@ class Groups:
         """Collective."""
         if world.size == 1:
             return cls(world, world, world)
-        group, place = divmod(world.rank, size)
-        return cls(world, world.Split(group, place), world.Split(place, group))
+        # MPI has only so many communicators, so a loop of solves must not make new ones.
+        if world.Get_attr(_splits_key()) is None:
+            world.Set_attr(_splits_key(), {})
+        splits, (group, place) = world.Get_attr(_splits_key()), divmod(world.rank, size)
+        if size not in splits:
+            splits[size] = world.Split(group, place), world.Split(place, group)
+        return cls(world, *splits[size])
+
+
+@cache
+def _splits_key() -> int:
+    return int(MPI.Comm.Create_keyval())

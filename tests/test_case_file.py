@@ -29,7 +29,7 @@ u_sigma = 0.05
 preset = "paper"
 
 [solver.petsc_options]
-mat_MUMPS = 2
+body_MUMPS = 2
 
 [output]
 probes = "probes.csv"
@@ -83,7 +83,7 @@ def test_forms_give_the_clean_result(read, folder, form):
     assert case.boundary.measured == ("Outer", 3, Where(y=-1))
     assert (case.readings.values["u"], case.readings.sigmas["u"]) == (1.5, 0.05)
     assert (case.method.preset, case.output.threshold) == ("paper", 0.25)
-    assert case.solver.petsc_options == {"mat_MUMPS": 2}
+    assert case.solver.petsc_options == {"body_MUMPS": 2}
     assert case.probes.coordinates.tolist() == [[0.5, 0.25]]
     assert case.source == str(folder / "case.toml")
 

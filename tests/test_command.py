@@ -80,6 +80,12 @@ def test_solve_then_reliability_in_the_same_folder(tmp_path):
             ["true_solution", "not arithmetic"],
         ),
         ("sensors.csv", "dudn\n", "dudn\n0.5,0.3,1,1\n", ["sensors.csv", "line 2", "0.3 away"]),
+        (
+            "case.toml",
+            "[data]",
+            "[solver.petsc_options]\nksp_rtol = 1\n[data]",
+            ["ksp_rtol", "body_"],
+        ),
         ("sensors.csv", "dudn\n", "flux\n", ["conductivity"]),
         ("points.csv", "y\n", "y\n1.01,0.5\n", ["points.csv", "line 2", "outside the body"]),
     ],
@@ -175,3 +181,11 @@ def test_inspect_lists_regions_and_parts(tmp_path, capsys):
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
     assert {"dimension: 2", "steel (4) area 0.024", "lining (5) area 0.096"} <= set(lines)
     assert "hot_face (2) length 0.6 x = 0 to 0.6, y = 0.2 to 0.2" in lines
+
+
+def test_an_open_range_is_written_to_the_summary(tmp_path):
+    case = write_case(tmp_path)
+    case.write_text(case.read_text().replace('["bottom"]', "{ y = [-inf, 0] }"))
+    assert run("reliability", case, "--out", tmp_path / "out", *QUICK) == 0
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert summary["reliable_share"] == pytest.approx(0.184, abs=2e-3)

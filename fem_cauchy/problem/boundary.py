@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, StrictInt, StrictStr, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, StrictStr, model_validator
 
 from fem_cauchy.arrays import Floats, Mask
 from fem_cauchy.errors import InputError
@@ -14,7 +14,12 @@ def _as_range(value: Any) -> Any:
     return (value, value) if isinstance(value, int | float) else value
 
 
-Range = Annotated[tuple[float, float], BeforeValidator(_as_range)]
+def _finite(span: tuple[float, float]) -> tuple[float, float]:
+    """An open end as a huge number, since JSON has no infinity."""
+    return float(np.clip(span[0], -1e300, 1e300)), float(np.clip(span[1], -1e300, 1e300))
+
+
+Range = Annotated[tuple[float, float], BeforeValidator(_as_range), AfterValidator(_finite)]
 
 
 class Where(Section):

@@ -50,6 +50,14 @@ class Solver(Section):
     group_size: Count | None = None
     petsc_options: dict[str, str | bool | int | float] = Field(default_factory=dict)
 
+    @field_validator("petsc_options")
+    @classmethod
+    def _prefixed(cls, options: dict) -> dict:
+        for name in options:  # PETSc would ignore it without a word
+            if not name.lstrip("-").startswith(("body_", "collar_", "tikhonov_")):
+                raise ValueError(f"start '{name}' with one of body_, collar_ and tikhonov_")
+        return options
+
 
 class Output(Section):
     """What counts as reliable, and a known field to compare with. The solver sees neither."""
