@@ -75,5 +75,6 @@ def facet_vertices(mesh: Any, facets: Indices) -> Indices:
     mesh.topology.create_connectivity(dim - 1, dim)
     mesh.topology.create_connectivity(dim, dim - 1)
     count = dim if mesh.topology.cell_name() != "hexahedron" else 4
-    nodes = dolfinx.mesh.entities_to_geometry(mesh, dim - 1, np.asarray(facets, np.int32))
-    return nodes[:, :count] if len(facets) else np.zeros((0, count), np.int32)
+    if len(facets) == 0:  # DOLFINx 0.9 would divide by zero
+        return np.zeros((0, count), np.int32)
+    return dolfinx.mesh.entities_to_geometry(mesh, dim - 1, np.asarray(facets, np.int32))[:, :count]
