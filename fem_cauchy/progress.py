@@ -32,6 +32,10 @@ class Progress:
         if self.speaks and own > _QUIET_SECONDS:
             log.info("%s: done in %.1f s", name, own)
 
+    def rounded(self) -> dict[str, float]:
+        """The seconds of each stage, for a summary."""
+        return {stage: round(spent, 3) for stage, spent in self.seconds.items()}
+
     def track[T](self, items: Sequence[T]) -> Iterator[T]:
         """The items, with the progress of the open stage through them."""
         if not (self.speaks and self._open and log.isEnabledFor(logging.INFO)):

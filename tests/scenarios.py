@@ -54,6 +54,14 @@ def sphere(count):
     return np.column_stack([around.real, around.imag, z])
 
 
+def part_sizes(mesh):
+    sizes = {}
+    for part in mesh.parts:
+        sides = mesh.points[part.members[:, 1:]] - mesh.points[part.members[:, :1]]
+        sizes[part.label] = np.sqrt(np.linalg.det(sides @ sides.mT)).sum() / (mesh.dim - 1)
+    return sizes
+
+
 def positions(table):
     return np.column_stack([table[axis] for axis in "xyz" if axis in table])
 

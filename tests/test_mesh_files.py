@@ -12,6 +12,7 @@ import pyvista
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpi4py import MPI
+from scenarios import part_sizes
 
 from fem_cauchy.errors import InputError
 from fem_cauchy.geometry import curved
@@ -72,14 +73,6 @@ def written(path, script, **options):
     with meshed(path.parent, script, **options):
         gmsh.write(str(path))
     return path
-
-
-def part_sizes(mesh):
-    sizes = {}
-    for part in mesh.parts:
-        sides = mesh.points[part.members[:, 1:]] - mesh.points[part.members[:, :1]]
-        sizes[part.label] = np.sqrt(np.linalg.det(sides @ sides.mT)).sum() / (mesh.dim - 1)
-    return sizes
 
 
 def rim(mesh):

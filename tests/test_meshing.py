@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scenarios import part_sizes
 
 from fem_cauchy.errors import InputError
 from fem_cauchy.geometry import curved
@@ -37,14 +38,6 @@ def mesh_of(sizing=None, **keys):
 def from_text(path, text, sizing=None):
     path.write_text(text)
     return mesh_of(sizing, file=path)
-
-
-def part_sizes(mesh):
-    sizes = {}
-    for part in mesh.parts:
-        sides = mesh.points[part.members[:, 1:]] - mesh.points[part.members[:, :1]]
-        sizes[part.label] = np.sqrt(np.linalg.det(sides @ sides.mT)).sum() / (mesh.dim - 1)
-    return sizes
 
 
 def curved_area(mesh):

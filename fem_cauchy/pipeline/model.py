@@ -38,8 +38,9 @@ class Model:
 
     def __init__(self, case: Case, comm: Comm | None) -> None:
         stack.check()
-        own = case.domain.mesh.comm if case.domain.mesh is not None else MPI.COMM_WORLD
-        self.case, self.comm = case, own if comm is None or case.domain.mesh is not None else comm
+        if case.domain.mesh is not None:
+            comm = case.domain.mesh.comm
+        self.case, self.comm = case, MPI.COMM_WORLD if comm is None else comm
         self.progress = Progress(speaks=self.comm.rank == 0)
         self.cells: Cells | None = None  # on rank 0
         self.site: Site

@@ -72,7 +72,7 @@ class Plan:
             "choices": self._ranked(choices),
             "warnings": [],
             "notes": notes,
-            "seconds": {name: round(spent, 3) for name, spent in model.progress.seconds.items()},
+            "seconds": model.progress.rounded(),
         }
 
     def _design(self, noise: float = 1.0, among: Any = slice(None)) -> Design:

@@ -139,7 +139,7 @@ class Result:
 
     def _costs(self) -> dict[str, Any]:
         model = self._model
-        seconds = {stage: round(spent, 3) for stage, spent in model.progress.seconds.items()}
+        seconds = model.progress.rounded()
         return {"parallel": {"ranks": model.comm.size, **model.solvers}, "seconds": seconds}
 
     def _estimated(self, rows: Floats) -> tuple[Floats, Floats]:
