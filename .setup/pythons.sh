@@ -31,7 +31,7 @@ python_with_dolfinx() {
 import sys
 sys.path.insert(0, sys.argv[1])
 import numpy
-from fem_cauchy import stack
+from fem_cauchy.runtime import stack
 stack.check()
 sys.exit(stack.VERSION > max(stack.TESTED) or numpy.__version__.startswith("1."))'
 }

@@ -11,9 +11,9 @@ from scipy.interpolate import make_interp_spline
 from scipy.spatial import KDTree
 
 import fem_cauchy as fc
+from fem_cauchy.body.placement import place_probes
 from fem_cauchy.fem.functionals import Functionals
-from fem_cauchy.geometry.sensors import place_probes
-from fem_cauchy.pipeline.model import Model
+from fem_cauchy.jobs.model import Model
 from fem_cauchy.problem.readings import Points
 
 ITERATIONS = 5000
@@ -43,7 +43,7 @@ def alternation(problem: Problem, seeds: range, points: np.ndarray) -> np.ndarra
     )
     body = model.mesh()
     model.build(body, inverse=False)
-    trace, forward = model.site.survey.trace, model.forward
+    trace, forward = model.setup.geometry.trace, model.forward
     fields = forward.dirichlet().extend(np.eye(len(trace)))
     steklov = forward.laplace.coupling.T @ fields  # boundary values → weak flux
     spots = place_probes(body, Points(xy(points)))
@@ -55,7 +55,7 @@ def alternation(problem: Problem, seeds: range, points: np.ndarray) -> np.ndarra
     u, dudn = (to_nodes @ np.array([problem.data(s)[0][k] for s in seeds]).T for k in (0, 1))
     values, load = np.zeros((2, len(trace), len(seeds)))
     values[facets] = u
-    simpson = body.skin.measures[body.measured, None] * np.array([1, 1, 4]) / 6
+    simpson = body.boundary.measures[body.measured, None] * np.array([1, 1, 4]) / 6
     np.add.at(load, facets, simpson[..., None] * dudn)
 
     gamma, hidden = trace.touching(body.measured), trace.touching(body.hidden)

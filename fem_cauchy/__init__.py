@@ -10,17 +10,17 @@ __version__ = "1.0.0"
 
 if TYPE_CHECKING:
     from fem_cauchy.errors import InputError, SolverError
-    from fem_cauchy.io.case import read_case
-    from fem_cauchy.io.readings import read_readings
-    from fem_cauchy.pipeline.plan import Plan, plan
-    from fem_cauchy.pipeline.prepared import Prepared, prepare, reliability, solve
-    from fem_cauchy.pipeline.result import Result
-    from fem_cauchy.pipeline.simulate import simulate
+    from fem_cauchy.jobs.plan import Plan, plan
+    from fem_cauchy.jobs.prepared import Prepared, prepare, reliability, solve
+    from fem_cauchy.jobs.result import Result
+    from fem_cauchy.jobs.simulate import simulate
     from fem_cauchy.problem.boundary import Boundary
     from fem_cauchy.problem.case import Case
     from fem_cauchy.problem.domain import Domain
     from fem_cauchy.problem.readings import Readings
     from fem_cauchy.problem.settings import Method, Output, Planning, Solver
+    from fem_cauchy.read.case import read_case
+    from fem_cauchy.read.readings import read_readings
 
 __all__ = [
     "Boundary",
@@ -48,12 +48,12 @@ __all__ = [
 # Each name is imported on first use, so that the command starts quickly, and without DOLFINx.
 _MODULES = {
     "errors": ("InputError", "SolverError"),
-    "io.case": ("read_case",),
-    "io.readings": ("read_readings",),
-    "pipeline.plan": ("Plan", "plan"),
-    "pipeline.simulate": ("simulate",),
-    "pipeline.prepared": ("Prepared", "prepare", "reliability", "solve"),
-    "pipeline.result": ("Result",),
+    "read.case": ("read_case",),
+    "read.readings": ("read_readings",),
+    "jobs.plan": ("Plan", "plan"),
+    "jobs.simulate": ("simulate",),
+    "jobs.prepared": ("Prepared", "prepare", "reliability", "solve"),
+    "jobs.result": ("Result",),
     "problem.boundary": ("Boundary",),
     "problem.case": ("Case",),
     "problem.domain": ("Domain",),

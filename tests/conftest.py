@@ -1,14 +1,10 @@
 """Fixtures. Tests marked `parallel` run here on one rank, and again on two in test_ranks.py."""
 
 import os
-import sys
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-ROOT = Path(__file__).parent.parent
-sys.path += [str(ROOT / "demos"), str(ROOT / "benchmarks")]
 settings.register_profile("quick", derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -31,7 +27,8 @@ def folder(comm, tmp_path):
 @pytest.fixture
 def other_data():
     """Other people's meshes and measurements, which the project may not include."""
-    path = ROOT.parent / "shared" / "data"
-    if not path.is_dir():
+    from scenarios import OTHER_DATA
+
+    if not OTHER_DATA.is_dir():
         pytest.skip("the third-party data are not beside this checkout")
-    return path
+    return OTHER_DATA

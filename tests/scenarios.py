@@ -12,6 +12,7 @@ import fem_cauchy as fc
 
 ROOT = Path(__file__).parent.parent
 DEMOS = ROOT / "demos"
+OTHER_DATA = ROOT.parent / "shared" / "data"  # other people's, which the project may not include
 GRID = (np.mgrid[:15, :15].reshape(2, -1).T + 0.5) / 15
 SQUARE = fc.Domain(shape="rectangle", mesh_size=0.06)
 BOTTOM = fc.Boundary(measured="bottom")

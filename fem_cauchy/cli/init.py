@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 
 from fem_cauchy.errors import InputError
-from fem_cauchy.progress import log
+from fem_cauchy.runtime.progress import log
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _GEOMETRY = "meshes/pipe.geo"

@@ -5,18 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
+from fem_cauchy.body import selection
 from fem_cauchy.errors import InputError, SolverError
-from fem_cauchy.geometry import selection
-from fem_cauchy.geometry.cells import simplex_measures
-from fem_cauchy.geometry.generate import Sizing
-from fem_cauchy.geometry.mesh import Group, Mesh
-from fem_cauchy.geometry.sizing import default_size
-from fem_cauchy.geometry.skin import Skin
-from fem_cauchy.geometry.source import open_body
-from fem_cauchy.io.atomic import whole_file
-from fem_cauchy.io.case import read_case
+from fem_cauchy.mesh.boundary import BoundaryMesh
+from fem_cauchy.mesh.cells import simplex_measures
+from fem_cauchy.mesh.mesh import Group, Mesh
+from fem_cauchy.meshing.generate import Sizing
+from fem_cauchy.meshing.sizing import default_size
+from fem_cauchy.meshing.source import open_body
 from fem_cauchy.problem.domain import Domain
-from fem_cauchy.progress import log
+from fem_cauchy.read.case import read_case
+from fem_cauchy.runtime.progress import log
+from fem_cauchy.write.atomic import whole_file
 
 
 def inspect(files: Sequence[Path], picture: Path | None) -> None:
@@ -29,13 +29,13 @@ def inspect(files: Sequence[Path], picture: Path | None) -> None:
     mesh = source if isinstance(source, Mesh) else source(Sizing(per_turn=16))
     if not isinstance(source, Mesh):
         mesh = source(
-            Sizing(1.5 * default_size(Skin.of(mesh)), per_turn=64 if mesh.dim == 2 else 24)
+            Sizing(1.5 * default_size(BoundaryMesh.of(mesh)), per_turn=64 if mesh.dim == 2 else 24)
         )
-    skin = Skin.of(mesh)
-    parts = selection.parts(skin)
-    print("\n".join(_lines(domain.label, skin, parts, isinstance(source, Mesh))))
+    boundary = BoundaryMesh.of(mesh)
+    parts = selection.parts(boundary)
+    print("\n".join(_lines(domain.label, boundary, parts, isinstance(source, Mesh))))
     if picture:
-        _draw(skin, parts, picture)
+        _draw(boundary, parts, picture)
 
 
 def _title(group: Group) -> str:
@@ -43,8 +43,8 @@ def _title(group: Group) -> str:
     return f"{group.label} ({group.number})" if both else group.label
 
 
-def _lines(label: str, skin: Skin, parts: list[Group], is_mesh: bool) -> Iterator[str]:
-    mesh = skin.mesh
+def _lines(label: str, boundary: BoundaryMesh, parts: list[Group], is_mesh: bool) -> Iterator[str]:
+    mesh = boundary.mesh
     wall, room = ("length", "area", "volume")[mesh.dim - 2 :][:2]
     volumes = simplex_measures(mesh.points[mesh.vertices])
     width = max(len(_title(group)) for group in (*parts, *mesh.regions))
@@ -60,25 +60,25 @@ def _lines(label: str, skin: Skin, parts: list[Group], is_mesh: bool) -> Iterato
     for group in parts:
         where = "not on the boundary"
         if len(group.members):
-            span = selection.extent(skin.corners[group.members].reshape(-1, mesh.dim))
-            where = f"{wall} {skin.measures[group.members].sum():<9.4g} {span}"
+            span = selection.extent(boundary.corners[group.members].reshape(-1, mesh.dim))
+            where = f"{wall} {boundary.measures[group.members].sum():<9.4g} {span}"
         yield f"    {_title(group):{width}}  {where}"
     yield from (f"  note: {note}" for note in mesh.notes)
 
 
-def _draw(skin: Skin, parts: list[Group], picture: Path) -> None:
+def _draw(boundary: BoundaryMesh, parts: list[Group], picture: Path) -> None:
     from fem_cauchy.viz.parts import draw_parts
 
     # A part that is only a union of other parts would hide them.
     shown: dict[str, np.ndarray] = {}
-    covered = np.zeros(len(skin), bool)
+    covered = np.zeros(len(boundary), bool)
     for group in sorted(parts, key=lambda group: len(group.members)):
-        own = any(group.label == named.label for named in skin.mesh.parts)
+        own = any(group.label == named.label for named in boundary.mesh.parts)
         if len(group.members) and (own or not covered[group.members].all()) and len(shown) < 100:
             shown[group.label], covered[group.members] = group.members, True
     try:
         with whole_file(picture) as draft:
-            draw_parts(skin.mesh.points, skin.vertices, shown, draft)
+            draw_parts(boundary.mesh.points, boundary.vertices, shown, draft)
         log.info("The picture is %s.", picture)
     except SolverError as error:
         log.warning("warning: there is no picture: %s", error)

@@ -5,16 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from fem_cauchy.errors import InputError
-from fem_cauchy.io.case import read_case
-from fem_cauchy.io.readings import read_points
-from fem_cauchy.io.report import bounded
-from fem_cauchy.parallel import on_root, together
-from fem_cauchy.pipeline.prepared import Prepared, prepare, reliability
-from fem_cauchy.pipeline.publish import check_target
-from fem_cauchy.pipeline.result import Result
+from fem_cauchy.jobs.prepared import Prepared, prepare, reliability
+from fem_cauchy.jobs.publish import check_target
+from fem_cauchy.jobs.result import Result
 from fem_cauchy.problem.case import Case
-from fem_cauchy.progress import log
-from fem_cauchy.stack import MPI
+from fem_cauchy.read.case import read_case
+from fem_cauchy.read.readings import read_points
+from fem_cauchy.runtime.parallel import on_root, together
+from fem_cauchy.runtime.progress import log
+from fem_cauchy.runtime.stack import MPI
+from fem_cauchy.write.report.page import bounded
 
 WORLD = MPI.COMM_WORLD
 
@@ -82,7 +82,7 @@ def _prepare(arguments: Namespace) -> None:
 
 
 def _plan(arguments: Namespace) -> None:
-    from fem_cauchy.pipeline.plan import plan
+    from fem_cauchy.jobs.plan import plan
 
     proposal = plan(_read(arguments, data=False))
     proposal.write(arguments.out, pictures=not arguments.no_pictures)
@@ -105,7 +105,7 @@ def _plan(arguments: Namespace) -> None:
 
 
 def _simulate(arguments: Namespace) -> None:
-    from fem_cauchy.pipeline.simulate import simulate, write_readings
+    from fem_cauchy.jobs.simulate import simulate, write_readings
 
     def sensors() -> Any:
         if arguments.out.exists() and not arguments.force:

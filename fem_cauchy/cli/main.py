@@ -37,7 +37,7 @@ def _report(error: Exception) -> None:
     """Print the failure once, however many ranks there are."""
     world = getattr(sys.modules.get("mpi4py.MPI"), "COMM_WORLD", None)
     if world and world.size > 1:
-        from fem_cauchy.parallel import abort_if_alone
+        from fem_cauchy.runtime.parallel import abort_if_alone
 
         abort_if_alone(world, error)
     if _rank() == 0:
@@ -61,7 +61,7 @@ def _run(arguments: Namespace) -> int:
         from fem_cauchy.cli.doctor import doctor
 
         return doctor()
-    from fem_cauchy.geometry import worker
+    from fem_cauchy.runtime import worker
 
     check_installed()
     if _rank() < _MESHING_RANKS and not getattr(arguments, "prepared", None):

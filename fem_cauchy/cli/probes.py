@@ -47,7 +47,7 @@ def petsc() -> str:
 
 
 def dolfinx() -> str:
-    from fem_cauchy import stack
+    from fem_cauchy.runtime import stack
 
     stack.check()
     found = f"{stack.dolfinx.__version__}, with SLEPc {_dotted(stack.SLEPc.Sys.getVersion())}"
@@ -55,7 +55,7 @@ def dolfinx() -> str:
 
 
 def mumps() -> str:
-    from fem_cauchy.stack import PETSc
+    from fem_cauchy.runtime.stack import PETSc
 
     if not PETSc.Sys.hasExternalPackage("mumps"):
         raise SolverError("not in this PETSc, so solves are slower. Use a PETSc built with MUMPS.")
@@ -63,7 +63,7 @@ def mumps() -> str:
 
 
 def compiler() -> str:
-    from fem_cauchy.stack import MPI, dolfinx, ufl
+    from fem_cauchy.runtime.stack import MPI, dolfinx, ufl
 
     name = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC"))[0]
     area = 1 * ufl.dx(dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 1, 1))

@@ -1,1 +1,1 @@
-"""The Laplace operator, the base harmonic functions, τ and the boundary norms. Internal."""
+"""The operator with its walls, block solves, τ, and what is read of a field. Internal."""

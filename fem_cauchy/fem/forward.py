@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Mask
+from fem_cauchy.fem.distribution import choose_distribution
 from fem_cauchy.fem.functionals import Functionals
+from fem_cauchy.fem.geometry import Geometry
 from fem_cauchy.fem.laplace import Dirichlet, Laplace
-from fem_cauchy.fem.layout import choose_layout
 from fem_cauchy.fem.space import Space
-from fem_cauchy.fem.survey import Survey
-from fem_cauchy.geometry import sizing
-from fem_cauchy.geometry.mesh import Mesh
-from fem_cauchy.parallel import Comm, Groups, ranks_per_node
+from fem_cauchy.mesh.mesh import Mesh
+from fem_cauchy.meshing import sizing
 from fem_cauchy.problem.case import Case
-from fem_cauchy.progress import Progress
-from fem_cauchy.stack import MPI
+from fem_cauchy.runtime.memory import usable_memory
+from fem_cauchy.runtime.parallel import Comm, Groups, ranks_per_node
+from fem_cauchy.runtime.progress import Progress
+from fem_cauchy.runtime.stack import MPI
 
 Cells = tuple[Mesh, Floats]  # a mesh, and the conductivity of each cell
 
@@ -27,18 +28,18 @@ class Forward:
     """The operator on Ω and its factors. Rank 0 passes the `cells`. Collective throughout."""
 
     def __init__(
-        self, comm: Comm, case: Case, survey: Survey, cells: Cells | None, progress: Progress
+        self, comm: Comm, case: Case, geometry: Geometry, cells: Cells | None, progress: Progress
     ) -> None:
-        self.survey, self.progress = survey, progress
-        memory = comm.allreduce(sizing.usable_memory(), MPI.MIN) / ranks_per_node(comm)
-        unknowns = sizing.unknowns(survey.cells, survey.dim, survey.trace.degree)
-        self.layout = choose_layout(
-            unknowns, survey.dim, comm.size, memory, case.solver, case.source
+        self.geometry, self.progress = geometry, progress
+        memory = comm.allreduce(usable_memory(), MPI.MIN) / ranks_per_node(comm)
+        unknowns = sizing.unknowns(geometry.cells, geometry.dim, geometry.trace.degree)
+        self.distribution = choose_distribution(
+            unknowns, geometry.dim, comm.size, memory, case.solver, case.source
         )
-        self.groups = Groups.split(comm, self.layout.group_size)
+        self.groups = Groups.split(comm, self.distribution.group_size)
         with progress.stage("assemble"):
             mesh, conductivity = self._for_each_group(cells)
-            self.space = Space(self.groups.own, mesh, survey.trace)
+            self.space = Space(self.groups.own, mesh, geometry.trace)
             self.laplace = Laplace(self.space, conductivity)
         self._factor: Dirichlet | None = None
         self.solver = ""
@@ -57,22 +58,22 @@ class Forward:
 
     def dirichlet(self, fixed: Mask | None = None) -> Dirichlet:
         """The factor for these fixed nodes; by default for u's. Only one is held at a time."""
-        fixed = self.survey.trace.touching(~self.survey.insulated) if fixed is None else fixed
+        fixed = self.geometry.trace.touching(~self.geometry.insulated) if fixed is None else fixed
         if self._factor is None or not np.array_equal(self._factor.fixed, fixed):
             if self._factor:
                 self._factor.destroy()
             with self.progress.stage("factorise"):
-                self._factor = Dirichlet(self.laplace, fixed, "body_", self.layout.direct)
+                self._factor = Dirichlet(self.laplace, fixed, "body_", self.distribution.direct)
             self.solver = self._factor.solver.description
         return self._factor
 
     @cached_property
     def tau(self) -> Floats:
-        return self.harmonic_measure(self.survey.measured)
+        return self.harmonic_measure(self.geometry.measured)
 
     def harmonic_measure(self, facets: Mask) -> Floats:
         """τ for these facets as Γ. Where a part is insulated but not measured, ∂τ/∂ν = 0."""
-        fixed, values = self.survey.indicator(facets)
+        fixed, values = self.geometry.indicator(facets)
         dirichlet = self.dirichlet(fixed)
         with self.progress.stage("tau"):
             return np.clip(dirichlet.extend(values[:, None])[:, 0], 0, 1)

@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.linalg import null_space
 
 from fem_cauchy.arrays import Floats, Indices
-from fem_cauchy.geometry import cells
-from fem_cauchy.geometry.cells import Spots
-from fem_cauchy.geometry.mesh import Mesh
+from fem_cauchy.mesh import cells
+from fem_cauchy.mesh.cells import Spots
+from fem_cauchy.mesh.mesh import Mesh
 
 
 @dataclass(frozen=True)

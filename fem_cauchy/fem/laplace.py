@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fem_cauchy import stack
 from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.fem.linear import LinearSolver
 from fem_cauchy.fem.space import Space
-from fem_cauchy.stack import PETSc, dolfinx, ufl
+from fem_cauchy.runtime import stack
+from fem_cauchy.runtime.stack import PETSc, dolfinx, ufl
 
 
 class Laplace:

@@ -6,8 +6,8 @@ import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.errors import SolverError
-from fem_cauchy.petsc_setup import check_converged, petsc_options
-from fem_cauchy.stack import MPI, PETSc
+from fem_cauchy.runtime.petsc_setup import check_converged, petsc_options
+from fem_cauchy.runtime.stack import MPI, PETSc
 
 _BLOCK_BYTES = 2**29
 

@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 
-from fem_cauchy import stack
 from fem_cauchy.arrays import Floats
 from fem_cauchy.fem.space import Space
-from fem_cauchy.geometry import cells
-from fem_cauchy.geometry.mesh import Mesh
-from fem_cauchy.geometry.refine import refine
+from fem_cauchy.mesh import cells
+from fem_cauchy.mesh.mesh import Mesh
+from fem_cauchy.mesh.refine import refine
+from fem_cauchy.runtime import stack
 
 
 @cache

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from fem_cauchy.arrays import Floats, Indices
-from fem_cauchy.fem.survey import Arcs, Stations
+from fem_cauchy.fem.geometry import Arcs, Stations
 from fem_cauchy.inverse.model import Observations
 
 

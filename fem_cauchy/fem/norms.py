@@ -18,8 +18,8 @@ from scipy import sparse
 
 from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.fem.trace import Trace
-from fem_cauchy.geometry import cells
-from fem_cauchy.geometry.skin import CORNER, components, hinges
+from fem_cauchy.mesh import cells
+from fem_cauchy.mesh.boundary import CORNER, components, hinges
 
 
 def radius(measure: float, dim: int) -> float:

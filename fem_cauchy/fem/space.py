@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fem_cauchy import stack
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.trace import Trace
-from fem_cauchy.geometry.mesh import Mesh
-from fem_cauchy.parallel import Comm
-from fem_cauchy.stack import dolfinx
+from fem_cauchy.mesh.mesh import Mesh
+from fem_cauchy.runtime import stack
+from fem_cauchy.runtime.parallel import Comm
+from fem_cauchy.runtime.stack import dolfinx
 
 
 class Space:

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices, Mask
-from fem_cauchy.geometry import cells
-from fem_cauchy.geometry.cells import Spots
-from fem_cauchy.geometry.skin import Skin
+from fem_cauchy.mesh import cells
+from fem_cauchy.mesh.boundary import BoundaryMesh
+from fem_cauchy.mesh.cells import Spots
 
 
 @dataclass(frozen=True)
@@ -21,21 +21,23 @@ class Trace:
     nodes: Indices  # and the numbers that they have here
 
     @classmethod
-    def of(cls, skin: Skin, degree: int) -> "Trace":
-        dim = skin.mesh.dim
+    def of(cls, boundary: BoundaryMesh, degree: int) -> "Trace":
+        dim = boundary.mesh.dim
         in_cell, in_facet = _lattice(dim, degree), _lattice(dim - 1, degree)
         by_side = [
             [np.flatnonzero((in_cell[:, side] == node).all(axis=1))[0] for node in in_facet]
             for side in cells.sides(dim + 1)
         ]
-        local = np.array(by_side)[skin.side]
+        local = np.array(by_side)[boundary.side]
         # A node is named by `degree` vertices, with repeats: it lies at their mean.
         names = np.array([np.repeat(np.arange(dim), node) for node in in_facet])
-        keys = cells.row_keys(skin.vertices[:, names].reshape(-1, degree))
+        keys = cells.row_keys(boundary.vertices[:, names].reshape(-1, degree))
         _, first, nodes = np.unique(keys, return_index=True, return_inverse=True)
         reference = cells.nodes(dim, degree)[local.ravel()[first]]
-        spots = Spots(skin.cell[first // len(in_facet)], reference)
-        return cls(cells.positions(skin.mesh, spots), skin.cell, local, nodes.reshape(local.shape))
+        spots = Spots(boundary.cell[first // len(in_facet)], reference)
+        return cls(
+            cells.positions(boundary.mesh, spots), boundary.cell, local, nodes.reshape(local.shape)
+        )
 
     def __len__(self) -> int:
         return len(self.points)

@@ -4,20 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from fem_cauchy import stack
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.errors import InputError
 from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.space import Space
-from fem_cauchy.geometry import vtk_order
-from fem_cauchy.geometry.assembly import as_mesh
-from fem_cauchy.geometry.blocks import Block, by_tag
-from fem_cauchy.geometry.locate import nearest_spots
-from fem_cauchy.geometry.mesh import Mesh
-from fem_cauchy.geometry.skin import Skin
-from fem_cauchy.parallel import on_root
+from fem_cauchy.mesh import vtk_order
+from fem_cauchy.mesh.blocks import Block, by_tag
+from fem_cauchy.mesh.boundary import BoundaryMesh
+from fem_cauchy.mesh.from_blocks import as_mesh
+from fem_cauchy.mesh.locate import nearest_spots
+from fem_cauchy.mesh.mesh import Mesh
 from fem_cauchy.problem.domain import Domain
-from fem_cauchy.stack import dolfinx
+from fem_cauchy.runtime import stack
+from fem_cauchy.runtime.parallel import on_root
+from fem_cauchy.runtime.stack import dolfinx
 
 Pieces = tuple[Floats, list[Block]]
 
@@ -77,7 +77,7 @@ class Transfer:
 
         def find() -> Functionals:
             assert mesh is not None
-            spots = nearest_spots(Skin.of(mesh), np.vstack(points))[0]
+            spots = nearest_spots(BoundaryMesh.of(mesh), np.vstack(points))[0]
             return Functionals.values(space.trace.degree, spots)
 
         self.sample = space.sampler(on_root(comm, find))

@@ -21,14 +21,14 @@ _LOSS = 0.004  # of a squared factor; it lowers the bound by half as much
 
 
 @dataclass(frozen=True)
-class Spread:
+class BoundFactors:
     """The two factors of the bound."""
 
     bias: Floats
     noise: Floats
 
     @classmethod
-    def of(cls, R: Floats, K: Floats, fields: Floats, reach: Floats) -> "Spread":
+    def of(cls, R: Floats, K: Floats, fields: Floats, reach: Floats) -> "BoundFactors":
         """`fields` is the factor of the fields allowed for; `reach` is each row's noise."""
         return cls((R @ K) @ fields - fields, compact(R * reach))
 
@@ -38,7 +38,7 @@ class Spread:
             [np.sum((rows @ factor) ** 2, axis=1) for factor in (self.bias, self.noise)]
         )
 
-    def shortened(self, traces: Floats) -> "Spread":
+    def shortened(self, traces: Floats) -> "BoundFactors":
         """The same without the directions that add less than 0.5% to the bound on ∂Ω, on average.
 
         `traces` holds the N functions' values there. Inside Ω the loss is smaller still.
@@ -54,7 +54,7 @@ class Spread:
                 weighted.T @ weighted / max(np.count_nonzero(size), 1)
             )
             factors.append(factor @ directions[:, np.cumsum(losses) > _LOSS])
-        return Spread(*factors)
+        return BoundFactors(*factors)
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,8 @@ class Gap:
     """How the squares of a Spread change in frames that lack k readings. Each factor has rank k."""
 
     frames: Indices
-    removed: Spread
-    added: Spread
+    removed: BoundFactors
+    added: BoundFactors
 
     @classmethod
     def of(
@@ -75,7 +75,7 @@ class Gap:
             directions = np.linalg.qr(change.T)[0]  # in all others the factor stays as it is
             removed.append(factor @ directions)
             added.append(removed[-1] + columns @ (change @ directions))
-        return cls(frames, Spread(*removed), Spread(*added))
+        return cls(frames, BoundFactors(*removed), BoundFactors(*added))
 
 
 def total(squares: Floats, scales: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fem_cauchy.arrays import Floats, Mask
 from fem_cauchy.inverse import bound
-from fem_cauchy.inverse.bound import Gap, Spread
+from fem_cauchy.inverse.bound import BoundFactors, Gap
 from fem_cauchy.inverse.checks import Findings, combined, examine
 from fem_cauchy.inverse.evidence import Evidence
 from fem_cauchy.inverse.model import Basis, Observations
@@ -33,14 +33,14 @@ class Estimator:
     z_size: float | None  # the rms ‖z‖ of the frames that it was made for; None given M
     choice: Choice
     findings: Findings
-    spread: Spread  # for a frame that has every row
+    spread: BoundFactors  # for a frame that has every row
 
 
 @dataclass(frozen=True)
 class Estimate:
     coefficients: Floats  # N × frames
     offsets: Floats | None  # from the guard's estimate, given M
-    spread: Spread
+    spread: BoundFactors
     gaps: tuple[Gap, ...]
     scales: Floats  # of each frame's bias
     filled: Floats  # the readings, with the gaps filled by their predictions
@@ -104,7 +104,7 @@ class Inverse:
             guard = bound.guard(seen, reach, fields, basis.unity)
         else:
             fields, guard = bound.plausible_fields(basis, fit, pilot), R
-        spread = Spread.of(guard, seen.K, fields, reach)
+        spread = BoundFactors.of(guard, seen.K, fields, reach)
         size = None if self.prior_bound else z_size
         return Estimator(
             whole, to_z, R, guard, sigma, reach, fields, size, choice, findings, spread

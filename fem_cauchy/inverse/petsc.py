@@ -7,8 +7,8 @@ import scipy.linalg
 
 from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import SolverError
-from fem_cauchy.petsc_setup import check_converged, petsc_options
-from fem_cauchy.stack import MPI, PETSc, SLEPc
+from fem_cauchy.runtime.petsc_setup import check_converged, petsc_options
+from fem_cauchy.runtime.stack import MPI, PETSc, SLEPc
 
 _LARGE = 2_000_000  # entries of a matrix that is worth sharing among the ranks
 

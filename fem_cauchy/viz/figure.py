@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from fem_cauchy.viz import key, transfer
+from fem_cauchy.viz.page import Page, check_ending, show, styled
 from fem_cauchy.viz.panel import Panel
 from fem_cauchy.viz.render import rendering
 from fem_cauchy.viz.scales import scale_of
 from fem_cauchy.viz.scene import Scene
-from fem_cauchy.viz.sheet import Sheet, check_ending, show, styled
 
 _USUAL = ["u", "tau", "bound", "true", "error"]
 _PAIRED = {  # by the number of columns: fields on one scale stand together
@@ -39,13 +39,11 @@ def draw(scene: Scene, names: Sequence[str] = (), file: Path | None = None) -> N
     check_ending(Path(file))
     cells = _PAIRED[columns] if shown == _USUAL else shown + [""] * (-len(shown) % columns)
     with rendering("panels", request) as answer, styled():
-        sheet, places = _page(panel, np.reshape(cells, (-1, columns)))
-        axes = {
-            name: panel.put(sheet, *places[name], name, scale_of(scene, name)) for name in shown
-        }
+        page, places = _page(panel, np.reshape(cells, (-1, columns)))
+        axes = {name: panel.put(page, *places[name], name, scale_of(scene, name)) for name in shown}
         for name, image in answer().items():
             show(axes[name], image)
-        sheet.save(file)
+        page.save(file)
 
 
 def _columns(panel: Panel, count: int) -> int:
@@ -54,30 +52,30 @@ def _columns(panel: Panel, count: int) -> int:
     return 2 if (count, most) == (4, 3) else min(count, most)
 
 
-def _page(panel: Panel, cells: np.ndarray) -> tuple[Sheet, dict[str, tuple[int, int]]]:
+def _page(panel: Panel, cells: np.ndarray) -> tuple[Page, dict[str, tuple[int, int]]]:
     """The page with its legend, in an empty cell or else at the foot; and each panel's corner."""
     (width, height), (rows, columns) = panel.outer, cells.shape
     places = {str(name): (j * width, i * height) for (i, j), name in np.ndenumerate(cells)}
     marks = key.handles(key.meanings(panel.scene, [name for name in places if name]))
-    remarks = key.remarks(panel.scene, panel.stage)
-    page = max(columns * width, 440)
+    remarks = key.remarks(panel.scene, panel.box)
+    page_width = max(columns * width, 440)
     if "" in places:
-        sheet, across = Sheet(page, rows * height), 1
+        page, across = Page(page_width, rows * height), 1
         middle = np.add(places[""], (width / 2, height / 2))
     else:
-        across = len(marks) if page > 1500 else max(1, (page - 80) // _KEY_COLUMN)
+        across = len(marks) if page_width > 1500 else max(1, (page_width - 80) // _KEY_COLUMN)
         foot = _KEY_ROW * (-(-len(marks) // across) + bool(remarks) + 1)
-        sheet, middle = (
-            Sheet(page, rows * height + foot),
-            np.array([page, 2 * rows * height + foot]) / 2,
+        page, middle = (
+            Page(page_width, rows * height + foot),
+            np.array([page_width, 2 * rows * height + foot]) / 2,
         )
-    sheet.figure.legend(
+    page.figure.legend(
         handles=marks,
         ncols=across,
         loc="center",
-        bbox_to_anchor=sheet.at(*middle),
+        bbox_to_anchor=page.at(*middle),
         title=remarks or None,
         title_fontproperties={"weight": "bold", "size": 10},
         labelspacing=0.9 if "" in places else 0.5,
     )
-    return sheet, places
+    return page, places

@@ -6,7 +6,7 @@ import numpy as np
 
 from fem_cauchy.viz import scales
 from fem_cauchy.viz.scene import Scene
-from fem_cauchy.viz.views import Stage, hidden_tiles
+from fem_cauchy.viz.views import UnitBox, hidden_tiles
 
 
 def meanings(scene: Scene, names: list[str], target: bool = False) -> dict[str, str]:
@@ -27,10 +27,10 @@ def meanings(scene: Scene, names: list[str], target: bool = False) -> dict[str, 
     return {mark: words for mark, (present, words) in marks.items() if present}
 
 
-def remarks(scene: Scene, stage: Stage) -> str:
+def remarks(scene: Scene, box: UnitBox) -> str:
     """The frame that is shown, and any distortion."""
     said = [] if scene.frame is None else [f"Frame {scene.frame}"]
-    return "; ".join(filter(None, [*said, stage.distortion]))
+    return "; ".join(filter(None, [*said, box.distortion]))
 
 
 def handles(marks: dict[str, str]) -> list[Any]:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fem_cauchy.arrays import Floats
+from fem_cauchy.viz.page import FAINT, Page, plane_axes
 from fem_cauchy.viz.scales import Scale
 from fem_cauchy.viz.scene import Scene
-from fem_cauchy.viz.sheet import FAINT, Sheet, plane_axes
-from fem_cauchy.viz.views import Camera, Stage, hidden_tiles, side_of
+from fem_cauchy.viz.views import Camera, UnitBox, hidden_tiles, side_of
 
 _TOP, _RIGHT, _BAR = 56, 100, 130  # pixels: above and beside a picture, and the shortest colour bar
 
@@ -17,18 +17,18 @@ _TOP, _RIGHT, _BAR = 56, 100, 130  # pixels: above and beside a picture, and the
 @dataclass(frozen=True)
 class Panel:
     scene: Scene
-    stage: Stage
+    box: UnitBox
     size: tuple[int, int]  # of the main view
 
     @classmethod
     def of(cls, scene: Scene, side: int) -> "Panel":
         """A panel whose picture has about the area of a square with this side."""
-        stage = Stage.around(scene.wall_points)
+        box = UnitBox.around(scene.wall_points)
         if scene.dim == 3:
-            return cls(scene, stage, (2 * round(0.55 * side),) * 2)
-        shape = stage.window / np.sqrt(stage.window.prod())
+            return cls(scene, box, (2 * round(0.55 * side),) * 2)
+        shape = box.window / np.sqrt(box.window.prod())
         width, height = np.rint(shape * min(side, *(np.array([1150, 800]) / shape)))
-        return cls(scene, stage, (int(width), int(height)))
+        return cls(scene, box, (int(width), int(height)))
 
     @property
     def left(self) -> int:
@@ -46,15 +46,15 @@ class Panel:
         below = 52 if self.scene.dim == 2 else 16
         return max(self.left + width + _RIGHT, 320), _TOP + max(height + below, _BAR + 16)
 
-    def put(self, sheet: Sheet, left: int, top: int, name: str, scale: Scale) -> Any:
+    def put(self, page: Page, left: int, top: int, name: str, scale: Scale) -> Any:
         """Draw all but the picture itself, and return the axes for that."""
         (width, height), left, top = self.picture, left + self.left, top + _TOP
-        sheet.title(left - 50 * (width < 200), top - 24, scale.title)
+        page.title(left - 50 * (width < 200), top - 24, scale.title)
         bar = int(np.clip(height, _BAR, 420))
-        sheet.colour_bar(left + width + 14, top + max(height - bar, 0) // 2, bar, scale)
-        axes = sheet.axes(left, top, width, height)
+        page.colour_bar(left + width + 14, top + max(height - bar, 0) // 2, bar, scale)
+        axes = page.axes(left, top, width, height)
         if self.scene.dim == 2:
-            plane_axes(axes, self.stage)
+            plane_axes(axes, self.box)
         else:
             axes.set(xlim=(0, width), ylim=(0, height))
             axes.set_axis_off()
@@ -68,7 +68,7 @@ class Panel:
         axes.text(side / 2, side + 4, "Cut open", **style)
         axes.text(1.25 * side, side + 4, "Hidden boundary" if hidden else "Boundary", **style)
         axes.text(1.25 * side, side / 2 - 2, "from behind", **style)
-        camera = Camera.facing(side_of(self.scene, self.stage), np.eye(3), 1)
+        camera = Camera.facing(side_of(self.scene, self.box), np.eye(3), 1)
         _triad(axes, np.array([22.0, 24.0]), camera.axes[:2].T)
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.viz.page import FAINT, Page, check_ending, plane_axes, show, styled
 from fem_cauchy.viz.render import rendering
 from fem_cauchy.viz.scales import PARTS, UNNAMED
-from fem_cauchy.viz.sheet import FAINT, Sheet, check_ending, plane_axes, show, styled
-from fem_cauchy.viz.views import Camera, Stage, part_cameras
+from fem_cauchy.viz.views import Camera, UnitBox, part_cameras
 
 type Layer = dict[str, Indices]
 
@@ -23,9 +23,9 @@ def draw_parts(points: Floats, facets: Indices, groups: dict[str, Indices], file
     used, vertices = np.unique(facets, return_inverse=True)
     count, dim = facets.shape
     points, facets = points[used, :dim], vertices.reshape(count, dim)
-    page = _plane_page if dim == 2 else _solid_page
+    make_page = _plane_page if dim == 2 else _solid_page
     with styled():
-        page(points, facets, _layers(groups, count)).save(file)
+        make_page(points, facets, _layers(groups, count)).save(file)
 
 
 def _layers(groups: dict[str, Indices], count: int) -> list[Layer]:
@@ -66,27 +66,27 @@ def _label(axes: Any, at: Floats, name: str, colour: str, taken: list[Floats]) -
     middle, half = axes.transData.transform(at), np.array([4.5 * len(_short(name)) + 6, 12])
     if all((np.abs(middle - other[:2]) > half + other[2:]).any() for other in taken):
         taken.append(np.r_[middle, half])
-        box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": colour}
-        axes.text(*at, _short(name), size=8, ha="center", va="center", bbox=box)
+        frame = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": colour}
+        axes.text(*at, _short(name), size=8, ha="center", va="center", bbox=frame)
 
 
-def _plane_page(points: Floats, facets: Indices, layers: list[Layer]) -> Sheet:
-    stage = Stage.around(points)
-    shape = stage.window / np.sqrt(stage.window.prod())
+def _plane_page(points: Floats, facets: Indices, layers: list[Layer]) -> Page:
+    box = UnitBox.around(points)
+    shape = box.window / np.sqrt(box.window.prod())
     side = 620 if len(layers) == 1 else 400 if len(layers) <= 12 else 220
     width, height = map(int, shape * min(side, *(np.array([1150, 800]) / shape)))
     across = width + 130 + _legend_width(layers)
     down = max(height + 80, 26 * max(map(len, layers)) + 50)
     columns = min(len(layers), max(1900 // across, round((len(layers) * down / across) ** 0.5), 1))
-    sheet = Sheet(columns * across, -(-len(layers) // columns) * down + 40)
-    stretched = f" ({stage.distortion})" if stage.distortion else ""
-    sheet.title(20, 32, f"Parts of the boundary{stretched}")
+    page = Page(columns * across, -(-len(layers) // columns) * down + 40)
+    stretched = f" ({box.distortion})" if box.distortion else ""
+    page.title(20, 32, f"Parts of the boundary{stretched}")
     for index, layer in enumerate(layers):
         row, column = divmod(index, columns)
-        axes = sheet.axes(column * across + 92, row * down + 60, width, height)
-        plane_axes(axes, stage)
+        axes = page.axes(column * across + 92, row * down + 60, width, height)
+        plane_axes(axes, box)
         _plane_layer(axes, points[facets], layer)
-    return sheet
+    return page
 
 
 def _plane_layer(axes: Any, segments: Floats, layer: Layer) -> None:
@@ -116,37 +116,37 @@ def _beside(axes: Any, segments: Floats, name: str) -> Floats:
     return axes.transData.inverted().transform(middles[nearest] + clear * normal)
 
 
-def _solid_page(points: Floats, facets: Indices, layers: list[Layer]) -> Sheet:
-    stage, side = Stage.around(points), 520 if len(layers) <= 3 else 400
+def _solid_page(points: Floats, facets: Indices, layers: list[Layer]) -> Page:
+    box, side = UnitBox.around(points), 520 if len(layers) <= 3 else 400
     colours = np.full((len(layers), len(facets)), -1, np.int8)
     for own, layer in zip(colours, layers, strict=True):
         for index, members in enumerate(layer.values()):
             own[members] = index
-    request = {"points": stage.place(points), "facets": facets, "colours": colours, "side": side}
+    request = {"points": box.place(points), "facets": facets, "colours": colours, "side": side}
     with rendering("part_views", request) as answer:
         across, columns = 3 * side + _legend_width(layers), max(1, round((len(layers) / 6) ** 0.5))
-        sheet = Sheet(columns * across + 40, -(-len(layers) // columns) * side + 80)
-        sheet.title(20, 32, "Parts of the boundary")
+        page = Page(columns * across + 40, -(-len(layers) // columns) * side + 80)
+        page.title(20, 32, "Parts of the boundary")
         views = answer()
     for index, layer in enumerate(layers):
         row, column = divmod(index, columns)
-        for view, camera in enumerate(part_cameras(stage.half)):
-            axes = sheet.axes(column * across + view * side + 40, row * side + 70, side, side)
+        for view, camera in enumerate(part_cameras(box.half)):
+            axes = page.axes(column * across + view * side + 40, row * side + 70, side, side)
             axes.set(xlim=(-1, 1), ylim=(-1, 1))
             axes.set_axis_off()
             show(axes, views["images"][index, view])
             if row == 0:
                 axes.text(0, 1, _VIEWS[view], color=FAINT, ha="center")
-            _rulers(axes, stage, camera)
+            _rulers(axes, box, camera)
             taken: list[Floats] = []
             for name, colour, at in zip(layer, PARTS, views["labels"][index, view], strict=False):
                 if np.isfinite(at).all():
                     _label(axes, at, name, colour, taken)
         _legend(axes, layer)
-    return sheet
+    return page
 
 
-def _rulers(axes: Any, stage: Stage, camera: Camera) -> None:
+def _rulers(axes: Any, box: UnitBox, camera: Camera) -> None:
     """For each axis, a scale along an edge of the bounding box that is on its outline."""
     from matplotlib.ticker import MaxNLocator
 
@@ -154,11 +154,11 @@ def _rulers(axes: Any, stage: Stage, camera: Camera) -> None:
         along = camera.axes[:2] @ way
         out = np.array([along[1], -along[0]]) / np.linalg.norm(along)
         out *= -np.sign(out[0] if axis == 2 else out[1])
-        middle = np.sign(out @ camera.axes[:2]) * stage.half * (1 - way)
-        ends = camera.project(middle + np.outer([-1, 1], way * stage.half))
+        middle = np.sign(out @ camera.axes[:2]) * box.half * (1 - way)
+        ends = camera.project(middle + np.outer([-1, 1], way * box.half))
         axes.plot(*ends.T, color=FAINT, linewidth=0.7)
-        reach, length = stage.half[axis] * stage.unit[axis], np.linalg.norm(ends[1] - ends[0])
-        low, high = stage.centre[axis] - reach, stage.centre[axis] + reach
+        half_side, length = box.half[axis] * box.unit[axis], np.linalg.norm(ends[1] - ends[0])
+        low, high = box.centre[axis] - half_side, box.centre[axis] + half_side
         locator = MaxNLocator(
             max(1, int(5 * length)), steps=[1, 2, 5, 10], min_n_ticks=1 + (length > 0.2)
         )

@@ -7,11 +7,11 @@ import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.viz import key, transfer
+from fem_cauchy.viz.page import INK, Page, check_ending, log_axis, show, styled
 from fem_cauchy.viz.panel import Panel
 from fem_cauchy.viz.render import rendering
 from fem_cauchy.viz.scales import TARGET, scale_of
 from fem_cauchy.viz.scene import Scene
-from fem_cauchy.viz.sheet import INK, Sheet, check_ending, log_axis, show, styled
 from fem_cauchy.viz.views import thinned
 
 _CURVE = (360, 200)  # pixels
@@ -37,22 +37,22 @@ def draw_plan(
         ) as answer,
         styled(),
     ):
-        sheet, corners = _page(panel)
+        page, corners = _page(panel)
         beside = corners[0][0] == corners[1][0]
-        top = beside * (sheet.height - 100 - panel.outer[1]) // 2
-        axes = panel.put(sheet, 0, top, "bound", scale_of(scene, "bound"))
+        top = beside * (page.height - 100 - panel.outer[1]) // 2
+        axes = panel.put(page, 0, top, "bound", scale_of(scene, "bound"))
         curves = (
             ("With more sensors", "Sensors", counts, by_count, len(scene.sensors)),
             ("With less noise", "Noise, as a multiple of the planned", noise_factors, by_noise, 1),
         )
         for (left, top), (title, label, x, bounds, planned) in zip(corners, curves, strict=True):
-            sheet.title(left, top - 24, title)
-            _curve(sheet.axes(left, top, *_CURVE), label, x, bounds, planned)
+            page.title(left, top - 24, title)
+            _curve(page.axes(left, top, *_CURVE), label, x, bounds, planned)
         show(axes, answer()["bound"])
-        sheet.save(file)
+        page.save(file)
 
 
-def _page(panel: Panel) -> tuple[Sheet, list[tuple[int, int]]]:
+def _page(panel: Panel) -> tuple[Page, list[tuple[int, int]]]:
     """The page with its legend, and the curves' corners: beside the body, or below a wide one."""
     width, height = panel.outer
     if panel.picture[0] > 2 * panel.picture[1]:
@@ -61,15 +61,15 @@ def _page(panel: Panel) -> tuple[Sheet, list[tuple[int, int]]]:
     else:
         corners = [(width + 110, 56), (width + 110, _CURVE[1] + 186)]
         width, height = width + _CURVE[0] + 140, max(height, 2 * _CURVE[1] + 246)
-    sheet = Sheet(width, height + 100)
-    sheet.figure.legend(
+    page = Page(width, height + 100)
+    page.figure.legend(
         handles=key.handles(key.meanings(panel.scene, ["bound"], target=True)),
         ncols=3 if width < 1300 else 4,
         loc="center",
-        bbox_to_anchor=sheet.at(width / 2, height + 46),
-        title=key.remarks(panel.scene, panel.stage) or None,
+        bbox_to_anchor=page.at(width / 2, height + 46),
+        title=key.remarks(panel.scene, panel.box) or None,
     )
-    return sheet, corners
+    return page, corners
 
 
 def _curve(axes: Any, label: str, x: Floats, bounds: Floats, planned: float) -> None:

@@ -27,7 +27,7 @@ REQUEST, ANSWER, STARTED, REASON = "request.npz", "answer.npz", "started", "reas
 _PROGRAM = """
 import sys
 sys.path[:] = sys.argv[3:]
-from fem_cauchy.viz.child import serve
+from fem_cauchy.viz.renderer.child import serve
 serve(*sys.argv[1:3])
 """
 _LAUNCHERS = ("OMPI_", "PMI_", "PMIX_", "PRTE_", "HYDRA_", "SLURM_")  # the child is no MPI rank

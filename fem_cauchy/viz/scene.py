@@ -1,7 +1,6 @@
 """What the pictures and the report show, as plain arrays on one rank."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from fem_cauchy.arrays import Floats, Indices, Mask
 
@@ -27,26 +26,3 @@ class Scene:
         """The tolerance, as far as the nodes tell; None where τ alone decides what is reliable."""
         refused = (self.fields["tau"] > self.threshold) & (self.fields["reliable"] == 0)
         return float(self.fields["bound"][refused].min()) if refused.any() else None
-
-
-@dataclass(frozen=True)
-class SensorFit:
-    """One quantity's readings in the frame shown, beside the reconstruction."""
-
-    name: str  # u, dudn or flux
-    rows: Indices  # in the table of readings, counted from 1
-    readings: Floats  # NaN where this frame has none
-    fitted: Floats
-    sigma: Floats
-
-
-@dataclass(frozen=True)
-class Story:
-    """The report's contents beyond the pictures."""
-
-    summary: dict[str, Any]
-    boundary: dict[str, Floats]  # the columns of boundary.csv, in the frame shown
-    fits: tuple[SensorFit, ...]
-    alphas: Floats  # the curve whose lowest point chose α; the evidence's for a fixed α;
-    scores: Floats  # it may be empty
-    frame: int | None

@@ -12,15 +12,15 @@ _PAD = 0.035  # around a plane body, as a share of its longer side
 
 
 @dataclass(frozen=True)
-class Stage:
+class UnitBox:
     """Coordinates of order 1 about the body's middle, since OpenGL works in single precision."""
 
     centre: Floats
     unit: Floats  # for each axis
-    half: Floats  # of the bounding box, on the stage
+    half: Floats  # of the bounding box, in the unit box
 
     @classmethod
-    def around(cls, points: Floats) -> "Stage":
+    def around(cls, points: Floats) -> "UnitBox":
         low, high = points.min(axis=0), points.max(axis=0)
         half = (high - low) / 2
         unit = np.full(len(half), half.max())
@@ -29,7 +29,7 @@ class Stage:
         return cls((low + high) / 2, unit, half / unit)
 
     def place(self, points: Floats) -> Floats:
-        """The points on the stage, n × 3."""
+        """The points in the unit box, n × 3."""
         dim = len(self.centre)
         return np.pad((points[:, :dim] - self.centre) / self.unit, ((0, 0), (0, 3 - dim)))
 
@@ -41,14 +41,14 @@ class Stage:
 
     @property
     def window(self) -> Floats:
-        """Half the width and height of a plane body's picture, on the stage."""
+        """Half the width and height of a plane body's picture, in the unit box."""
         return self.half + 2 * _PAD * np.sqrt(self.half.min())
 
     @property
     def extent(self) -> tuple[float, ...]:
         """The left, right, bottom and top of that picture, in the user's coordinates."""
-        reach = self.window * self.unit
-        return tuple(np.column_stack([self.centre - reach, self.centre + reach]).ravel())
+        half_sides = self.window * self.unit
+        return tuple(np.column_stack([self.centre - half_sides, self.centre + half_sides]).ravel())
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Camera:
 
     axes: Floats  # rows: right, up, and towards the viewer
     focus: Floats
-    reach: float  # half the picture's height
+    half_height: float  # half the picture's height
 
     @classmethod
     def facing(cls, side: Floats, points: Floats, aspect: float, room: float = 1.08) -> "Camera":
@@ -68,12 +68,12 @@ class Camera:
         axes = np.array([right, np.cross(towards, right), towards])
         seen = points @ axes.T
         low, high = seen.min(axis=0), seen.max(axis=0)
-        reach = room * max((high - low)[:2] / [aspect, 1]) / 2
-        return cls(axes, (low + high) / 2 @ axes, float(reach))
+        half_height = room * max((high - low)[:2] / [aspect, 1]) / 2
+        return cls(axes, (low + high) / 2 @ axes, float(half_height))
 
     def project(self, points: Floats) -> Floats:
         """Positions in the picture, whose height runs from −1 to 1."""
-        return (points - self.focus) @ self.axes[:2].T / self.reach
+        return (points - self.focus) @ self.axes[:2].T / self.half_height
 
 
 @dataclass(frozen=True)
@@ -84,9 +84,9 @@ class Cut:
     normals: Floats  # 2 × 3
 
     @classmethod
-    def towards(cls, side: Floats, stage: Stage, pivot: Floats) -> "Cut":
+    def towards(cls, side: Floats, box: UnitBox, pivot: Floats) -> "Cut":
         """The cut runs along a long body, and otherwise along z."""
-        along = np.argmax(stage.half * [1, 1, 1.6])
+        along = np.argmax(box.half * [1, 1, 1.6])
         off_nodes = np.array([1.1e-5, 1.3e-5, 1.7e-5])
         return cls(pivot + off_nodes, np.delete(np.diag(np.sign(side)), along, axis=0))
 
@@ -103,22 +103,22 @@ def part_cameras(half: Floats) -> list[Camera]:
     return [Camera.facing(way * USUAL_SIDE, corners, 1, room=1.3) for way in (1, -1, 1)]
 
 
-def side_of(scene: Scene, stage: Stage) -> Floats:
+def side_of(scene: Scene, box: UnitBox) -> Floats:
     """The side from which Γ is seen."""
-    lean = _middle(scene, stage, scene.measured) / stage.half
+    lean = _middle(scene, box, scene.measured) / box.half
     return np.where(np.abs(lean) > 0.2, np.sign(lean) * np.abs(USUAL_SIDE), USUAL_SIDE)
 
 
-def cut_of(scene: Scene, stage: Stage) -> Cut:
+def cut_of(scene: Scene, box: UnitBox) -> Cut:
     """Through a hidden cavity if there is one, or else through the middle of the body."""
     pivot, hidden = np.zeros(3), hidden_tiles(scene)
     if (
         hidden.any()
         and not np.isin(scene.wall_tiles[hidden], scene.wall_tiles[scene.measured]).any()
     ):
-        middle = _middle(scene, stage, hidden)
-        pivot = np.where(np.abs(middle) < 0.8 * stage.half, middle, 0)
-    return Cut.towards(side_of(scene, stage), stage, pivot)
+        middle = _middle(scene, box, hidden)
+        pivot = np.where(np.abs(middle) < 0.8 * box.half, middle, 0)
+    return Cut.towards(side_of(scene, box), box, pivot)
 
 
 def thinned(points: Floats, most: int) -> Floats:
@@ -135,7 +135,7 @@ def hidden_tiles(scene: Scene) -> Mask:
     return ~scene.measured & ~scene.insulated
 
 
-def _middle(scene: Scene, stage: Stage, tiles: Mask) -> Floats:
-    corners = stage.place(scene.wall_points)[scene.wall_tiles[tiles]]
+def _middle(scene: Scene, box: UnitBox, tiles: Mask) -> Floats:
+    corners = box.place(scene.wall_points)[scene.wall_tiles[tiles]]
     areas = np.linalg.norm(np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1)), axis=1)
     return areas @ corners.mean(axis=1) / (areas.sum() or 1)

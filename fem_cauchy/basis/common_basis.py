@@ -1,0 +1,91 @@
+"""One orthonormal basis of traces on ∂Ω, in which every family and every prior is written."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats
+from fem_cauchy.basis.base_functions import BoundaryFunctions, Family
+from fem_cauchy.basis.modes import Modes
+from fem_cauchy.basis.priors import Maker, Walls, automatic, one_collar
+from fem_cauchy.fem.norms import BoundaryNorms
+from fem_cauchy.inverse.model import Basis
+from fem_cauchy.problem.settings import Method
+
+
+def own_family(points: Floats, norms: BoundaryNorms, modes: Modes) -> Family:
+    phi = BoundaryFunctions(points, norms.mass, modes.values, modes.pieces, modes.waves)
+    return Family(0.0, phi, modes.values)
+
+
+def _orthonormal(
+    norms: BoundaryNorms, modes: Modes, families: Sequence[Family], size: float, whole: bool
+) -> Floats:
+    """The modes, followed by what the families' traces need beyond them: nodes × N.
+
+    With `whole` nothing of them is lost. Otherwise the rest is cut where it stops mattering.
+    """
+    root = np.sqrt(norms.mass / norms.mass.sum())[:, None]
+    known, rests = root * modes.values, [np.zeros((len(root), 0))]
+    for family in families:
+        traces = root * family.traces / (1 + family.phi.waves)
+        # A wide collar's functions cancel one another on Γ, so they must be kept more precisely.
+        precision = 1e-6 if whole or family.width > 0.2 * size else 1e-4
+        rests.append(traces / (precision * np.linalg.norm(traces, axis=0).max()))
+    rest = np.hstack(rests)
+    rest -= known @ (known.T @ rest)
+    squares, vectors = np.linalg.eigh(rest.T @ rest)
+    count = int(np.sum(squares > 1))
+    extra = rest @ vectors[:, ::-1][:, : count if whole else min(count, modes.values.shape[1] // 3)]
+    extra = np.linalg.qr(extra - known @ (known.T @ extra))[0]
+    return np.hstack([modes.values, extra / np.where(root > 0, root, np.inf)])
+
+
+def _penalty(family: Family, norms: BoundaryNorms, nodal: Floats, kind: str, size: float) -> Floats:
+    """T = (coefficients of the wᵢ) · L⁻¹ for one of the paper's functionals, in units of `size`."""
+    L = norms.factor(size) @ nodal / np.sqrt(size)
+    if kind == "discrete":
+        return family.traces / np.linalg.norm(L, axis=0)
+    if kind == "l2":
+        L = family.phi.values * np.sqrt(family.phi.mass / size)[:, None]
+    _, s, Vt = np.linalg.svd(np.linalg.qr(L, mode="r"))
+    kept = s > 1e-7 * s[0]
+    return family.traces @ Vt[kept].T / s[kept]
+
+
+def make_basis(
+    norms: BoundaryNorms,
+    modes: Modes,
+    own: Family,
+    families: Sequence[Family],
+    walls: Walls,
+    method: Method,
+) -> tuple[Floats, Basis]:
+    """The common basis at the nodes of ∂Ω, and the priors in it. `method` is resolved."""
+    single = method.collar_width is not None or method.functional != "sensors"
+    Q = _orthonormal(norms, modes, families, walls.size, whole=single)
+    project = Q.T * (norms.mass / norms.mass.sum())
+    unity = project.sum(axis=1)
+    makers = [Maker(replace(f, traces=project @ f.traces), unity, walls) for f in families]
+    own_maker = Maker(replace(own, traces=np.eye(Q.shape[1], len(modes.sizes))), unity, walls)
+    penalty = None
+    if not single:
+        priors = automatic(makers, own_maker, norms.dim, method.smoothness)
+    else:
+        maker = makers[0] if makers else own_maker
+        reserve = automatic([], own_maker, norms.dim, None)
+        if method.functional == "sensors":
+            priors = one_collar(maker, method.smoothness) + [
+                replace(p, active=False) for p in reserve
+            ]
+        else:  # the penalty alone shapes the estimate; the priors find the noise and the bound
+            nodal = (families[0] if families else own).traces
+            penalty = _penalty(maker.family, norms, nodal, str(method.functional), walls.size)
+            priors = reserve
+    factor, varying = norms.factor(norms.length), Q - unity
+    gram = varying.T @ ((factor.T @ factor) @ varying) / norms.mass.sum()
+    squares, vectors = np.linalg.eigh(gram)
+    norm = (vectors * np.sqrt(np.maximum(squares, 0))).T
+    norm -= np.outer(norm @ unity, unity)
+    return Q, Basis(tuple(priors), unity, norm, modes.sizes, modes.pieces, penalty)

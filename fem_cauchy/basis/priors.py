@@ -1,0 +1,150 @@
+"""The priors among which the data choose.
+
+A wide collar gives fields that continue smoothly far beyond the body; a narrow one, or none, gives
+rough ones. Confined to a sector or to a patch of the hidden boundary, a prior stands for a source
+or a singularity there, and leaves the field smooth elsewhere.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+from scipy.spatial import KDTree
+
+from fem_cauchy.arrays import Floats, Mask
+from fem_cauchy.basis.base_functions import Family
+from fem_cauchy.inverse.model import Prior
+from fem_cauchy.mesh.spread import farthest_points, last_max
+
+Window = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Walls:
+    """Where Γ and the hidden boundary are: their nodes, and the size of the body."""
+
+    measured: Floats
+    hidden: Floats
+    size: float
+
+    def hidden_side(self, x: Floats) -> Floats:
+        """0 near Γ, rising smoothly to 1 where the hidden boundary is clearly nearer."""
+        lead = KDTree(self.measured).query(x)[0] - KDTree(self.hidden).query(x)[0]
+        thickness = KDTree(self.measured).query(self.hidden)[0].max()
+        t = np.clip(lead / min(0.3 * self.size, thickness), 0, 1)
+        return t * t * (3 - 2 * t)
+
+    def patches(self, count: int) -> list[Window]:
+        start = self.hidden[last_max(KDTree(self.measured).query(self.hidden)[0])]
+        centres, radius = farthest_points(self.hidden, start, count)
+        width = np.clip(1.2 * radius, 0.1 * self.size, 0.3 * self.size)
+        return [_bell(centre, width) for centre in centres]
+
+
+def _bell(centre: Floats, width: float) -> Window:
+    def window(x: Floats) -> Floats:
+        squares = ((x - centre) ** 2).sum(axis=1)
+        return np.exp((squares.min() - squares) / width**2)
+
+    return window
+
+
+class Maker:
+    """Priors from one family, whose traces are in the common basis."""
+
+    def __init__(self, family: Family, unity: Floats, walls: Walls) -> None:
+        self.family, self.unity, self.walls = family, unity, walls
+        phi = family.phi
+        self.outer = family.outer
+        self.weighted = phi.values * phi.mass[:, None]
+        self.gram = scipy.linalg.cho_factor(self.weighted.T @ phi.values)
+        measures = [phi.mass[family.nodes(phi.pieces == p)].sum() for p in np.unique(phi.pieces)]
+        self.scales = np.sqrt(
+            np.array(measures)[phi.pieces] / (self.weighted * phi.values).sum(axis=0)
+        )
+
+    def prior(
+        self, order: float, where: str, chosen: Mask | None = None, window: Window | None = None
+    ) -> Iterator[Prior]:
+        """b̃ with Sobolev weights of this order on the `chosen` functions, times a window."""
+        phi = self.family.phi
+        chosen = np.ones(len(phi.waves), bool) if chosen is None else chosen
+        b = np.diag(self.scales * (1 + phi.waves**2) ** (-order / 2))[:, chosen]
+        if window and chosen.any():
+            values = window(phi.points)
+            on = values > 1e-4
+            b = scipy.linalg.cho_solve(
+                self.gram, (self.weighted[on].T * values[on]) @ phi.values[on] @ b
+            )
+        factor = _normalised(self.family.traces @ b, self.unity)
+        if factor is not None:
+            yield Prior(factor, self.family.width, order, where)
+
+    def whole(self, *orders: float) -> Iterator[Prior]:
+        for order in orders:
+            yield from self.prior(order, "outside", self.outer)
+
+    def holes(self, order: float) -> Iterator[Prior]:
+        return self.prior(order, "holes", ~self.outer)
+
+    def sectors(self, order: float, count: int) -> Iterator[Prior]:
+        for chosen, number in ((self.outer, count), (~self.outer, count // 2)):
+            if chosen.any():
+                x = self.family.phi.points[self.family.nodes(chosen)]
+                start = x[last_max(np.linalg.norm(x - self.walls.measured.mean(axis=0), axis=1))]
+                centres, radius = farthest_points(x, start, number)
+                for centre in centres:
+                    yield from self.prior(order, "sector", chosen, _bell(centre, radius))
+
+    def hidden(self, order: float) -> Iterator[Prior]:
+        if len(self.walls.hidden):
+            yield from self.prior(order, "hidden side", None, self.walls.hidden_side)
+
+    def patches(self, order: float, count: int) -> Iterator[Prior]:
+        for window in self.walls.patches(count) if len(self.walls.hidden) else []:
+            yield from self.prior(order, "hidden patch", None, window)
+
+
+def _normalised(factor: Floats, unity: Floats) -> Floats | None:
+    """The factor without the constant, of unit rms and of least rank; None if nothing is left."""
+    varying = factor - np.outer(unity, unity @ factor)
+    if not np.linalg.norm(varying) > 1e-7 * np.linalg.norm(factor):
+        return None
+    squares, vectors = np.linalg.eigh(varying.T @ varying)
+    return varying @ vectors[:, squares > 1e-14 * squares[-1]] / np.linalg.norm(varying)
+
+
+def automatic(makers: list[Maker], own: Maker, dim: int, order: float | None) -> list[Prior]:
+    """The priors of the collars, widest first, and of ∂Ω itself. `order` overrides every order."""
+
+    def at(default: float) -> float:
+        return default if order is None else order
+
+    rough = (dim - 2) / 2  # the same regularity takes a higher order on a surface
+    priors: list[Prior] = []
+    if makers:
+        wide, middle = makers[0], makers[min(1, len(makers) - 1)]
+        priors += [*wide.whole(*{at(3): 0, at(0): 0}), *wide.holes(at(0))]
+        if middle is not wide:
+            priors += [*middle.whole(at(0)), *middle.holes(at(0))]
+        priors += middle.sectors(at(0), 8)
+    if len(makers) > 2:
+        narrow = makers[2]
+        priors += [*narrow.whole(at(1.5)), *narrow.holes(at(1)), *narrow.hidden(at(1))]
+        priors += narrow.patches(at(0.5), 10)
+    else:
+        priors += [*own.prior(at(4 + rough), "everywhere"), *own.patches(at(2 + rough), 10)]
+    return [*priors, *own.prior(at(2 + rough), "everywhere"), *own.hidden(at(1.5 + rough))]
+
+
+def one_collar(maker: Maker, order: float | None) -> list[Prior]:
+    if order is not None:
+        return list(maker.prior(order, "everywhere"))
+    base = 0.0 if maker.family.width else 1.5
+    orders = [base + 4, base + 2, base + 1, base] if maker.family.phi.waves.any() else [0.0]
+    priors = [
+        *maker.whole(*orders),
+        *(p for order in orders[1::2] or orders for p in maker.holes(order)),
+    ]
+    return [*priors, *maker.hidden(base + 0.5), *maker.sectors(base + 0.5, 8)]

@@ -1,0 +1,141 @@
+"""The meshed body, with Γ and the insulated parts marked."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats, Mask
+from fem_cauchy.body import selection
+from fem_cauchy.errors import InputError
+from fem_cauchy.mesh.boundary import BoundaryMesh, components
+from fem_cauchy.mesh.mesh import Mesh
+from fem_cauchy.mesh.refine import refine
+from fem_cauchy.meshing import sizing
+from fem_cauchy.meshing.generate import Sizing
+from fem_cauchy.meshing.source import Mesher, open_body
+from fem_cauchy.problem.boundary import Where
+from fem_cauchy.problem.case import Case
+
+# τ jumps where Γ ends, so a plane mesh shrinks there: to this share of its size, with this growth.
+_FINEST, _GROWTH = 0.03, 0.13
+_PER_TURN = {2: 64, 3: 16}
+PAPER_CELLS = 64  # across the body, and the paper's collar is one of them thick
+
+
+@dataclass(frozen=True)
+class Body:
+    """Ω. `measured` and `insulated` mark facets of `boundary`; `conductivity` is by cell."""
+
+    boundary: BoundaryMesh
+    measured: Mask
+    insulated: Mask
+    conductivity: Floats
+    mesh_size: float
+    unrefined: BoundaryMesh  # the boundary before any uniform refinement
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.boundary.mesh
+
+    @cached_property
+    def hidden(self) -> Mask:
+        return ~self.measured & ~self.insulated
+
+
+def build_body(case: Case, ranks: int = 1, given: Mesh | None = None) -> Body:
+    """Read or mesh the case's domain. `given` is a mesh that the caller already holds."""
+    source = given or open_body(case.domain)
+    if isinstance(source, Mesh):
+        unrefined = BoundaryMesh.of(source)
+        boundary = _refined(case, unrefined, ranks)
+        size = sizing.mean_size(boundary)
+    else:
+        boundary, size = _generated(case, source, ranks)
+        unrefined = boundary
+    _check_connected(case, unrefined)
+    place = f"{case.source}: [domain] conductivity"
+    conductivity = selection.conductivities(boundary.mesh, case.domain, place)
+    return Body(boundary, *_marks(case, boundary), conductivity, size, unrefined)
+
+
+def _marks(case: Case, boundary: BoundaryMesh) -> tuple[Mask, Mask]:
+    sensors = None
+    if case.readings:
+        sensors = case.readings.points.within(boundary.mesh.dim, case.domain.label).coordinates
+    place, label = f"{case.source}: [boundary]", case.domain.label
+    return (
+        selection.select(boundary, case.boundary.measured, sensors, f"{place} measured", label),
+        selection.select(boundary, case.boundary.insulated, sensors, f"{place} insulated", label),
+    )
+
+
+def _refined(case: Case, boundary: BoundaryMesh, ranks: int) -> BoundaryMesh:
+    """A given mesh, refined only where it is much coarser than asked for, or than the default."""
+    size = case.domain.mesh_size
+    if size:
+        sizing.check_fits(boundary, size, case.domain.degree, ranks, f"{case.source}: [domain]")
+    coarsest = 1.3 * size if size else 1.45 * sizing.default_size(boundary)
+    while sizing.mean_size(boundary) > coarsest:
+        boundary = BoundaryMesh.of(refine(boundary.mesh))
+    return boundary
+
+
+def _generated(case: Case, mesher: Mesher, ranks: int) -> tuple[BoundaryMesh, float]:
+    """Mesh coarsely to measure the body and to find where Γ ends, then finely."""
+    domain = case.domain
+    plan = Sizing(order=2, per_turn=16)
+    boundary = BoundaryMesh.of(mesher(plan))
+    dim, size = boundary.mesh.dim, domain.mesh_size or sizing.default_size(boundary)
+    if case.method.preset == "paper" and dim == 2:
+        size = domain.mesh_size or boundary.size / PAPER_CELLS
+    sizing.check_fits(boundary, size, domain.degree, ranks, f"{case.source}: [domain]")
+    plan = replace(
+        plan,
+        size=size,
+        order=min(domain.degree, 2),
+        own_sizes=domain.mesh_size is None,
+        per_turn=_PER_TURN[dim],
+        graded_size=_FINEST * size,
+        growth=_GROWTH if dim == 2 else plan.growth,
+    )
+    selectors = (*case.boundary.measured, *case.boundary.insulated)
+    if any(isinstance(selector, Where) or selector == "sensors" for selector in selectors):
+        boundary = BoundaryMesh.of(
+            mesher(replace(plan, size=max(size, sizing.default_size(boundary))))
+        )
+        if dim == 2:  # such an end of Γ is found only to within a facet
+            rough = replace(plan, graded=_singular_points(case, boundary), graded_size=size / 8)
+            boundary = BoundaryMesh.of(
+                mesher(replace(rough, size=max(size, sizing.default_size(boundary))))
+            )
+    if dim == 2:
+        plan = replace(plan, graded=_singular_points(case, boundary))
+    return BoundaryMesh.of(mesher(plan)), size
+
+
+def _singular_points(case: Case, boundary: BoundaryMesh) -> Floats | None:
+    """Where the boundary condition of τ or u changes, and a plane body's re-entrant corners."""
+    measured, insulated = _marks(case, boundary)
+    first, second = boundary.neighbours.T
+    towards = ((boundary.centres[second] - boundary.centres[first]) * boundary.normals[first]).sum(
+        axis=1
+    )
+    pairs = boundary.neighbours[(boundary.turns > np.radians(60)) & (towards > 0)]
+    corners = [np.intersect1d(*boundary.vertices[pair])[0] for pair in pairs if len(pairs) <= 12]
+    rims = [boundary.rim(measured, ~measured), boundary.rim(insulated, ~insulated)]
+    points = np.unique(np.vstack([*rims, boundary.mesh.points[np.array(corners, int)]]), axis=0)
+    return points if len(points) else None
+
+
+def _check_connected(case: Case, boundary: BoundaryMesh) -> None:
+    if boundary.pieces.max() == 0:
+        return
+    vertices = boundary.mesh.vertices
+    pairs = np.concatenate([vertices[:, [0, k]] for k in range(1, vertices.shape[1])])
+    count = len(np.unique(components(len(boundary.mesh.points), pairs)[vertices[:, 0]]))
+    if count > 1:
+        raise InputError(
+            f"{case.domain.label}: the body falls into {count} pieces that share no nodes. Solve "
+            "each on its own, or join them (in Gmsh, with BooleanFragments or Coherence)."
+        )

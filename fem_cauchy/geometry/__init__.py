@@ -1,1 +1,0 @@
-"""From a description or a file to meshes of Ω ⊂ Ω̃, as plain arrays on one rank. Internal."""

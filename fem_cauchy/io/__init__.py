@@ -1,1 +1,0 @@
-"""Readers of case files and tables, and writers of results. Internal."""

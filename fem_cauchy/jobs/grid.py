@@ -1,0 +1,97 @@
+"""The fields as a VTK grid: written by all ranks together, or gathered on rank 0 for pictures."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.fem.space import Space
+from fem_cauchy.jobs.fields import Fields
+from fem_cauchy.jobs.model import Model
+from fem_cauchy.runtime.parallel import on_root, raise_everywhere
+from fem_cauchy.runtime.stack import MPI, dolfinx
+from fem_cauchy.viz.scene import Scene
+from fem_cauchy.write import field_file
+
+# VTK's cell types, by dimension and degree: linear, quadratic and Lagrange.
+_TYPES = {2: (5, 22, 69), 3: (10, 24, 71)}
+
+
+def _own_cells(space: Space) -> tuple[Indices, int]:
+    """This rank's cells by global node numbers in VTK's order, and their type."""
+    dofs = space.V.dofmap.list[: len(space.original_cells)]
+    order = np.argsort(dolfinx.cpp.io.perm_vtk(space.mesh.topology.cell_type, dofs.shape[1]))
+    cells = space.index_map.local_to_global(dofs[:, order].ravel()).reshape(dofs.shape)
+    return cells.astype(np.int64), _TYPES[space.trace.dim][space.trace.degree - 1]
+
+
+def _in_space(points: Floats) -> Floats:
+    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+
+
+def write_fields(path: Path, fields: Fields, frames: int | None) -> None:
+    """Collective."""
+    forward = fields.model.forward
+    space, groups = forward.space, forward.groups
+    cells, kind = _own_cells(space)
+    first_cell, first_point = space.comm.exscan(len(cells)) or 0, space.index_map.local_range[0]
+    grid = field_file.GridSizes(
+        space.index_map.size_global, space.comm.allreduce(len(cells)), cells.shape[1]
+    )
+    kinds = {name: np.uint8 if name == "reliable" else np.float64 for name in fields.names}
+    offsets = on_root(groups.world, lambda: field_file.lay_out(path, grid, kinds, frames))
+    first_group, failures = groups.across.rank == 0, []
+
+    def attempt(write: Callable[..., None], *arguments: Any) -> None:
+        try:  # a rank whose disk is full must still take part in the solves
+            write(path, *arguments)
+        except OSError as error:
+            failures.append(error)
+
+    if first_group:
+        ends = grid.nodes_per_cell * (first_cell + np.arange(len(cells) + 1, dtype=np.int64))
+        attempt(field_file.put, offsets["Points"], first_point, _in_space(space.points))
+        attempt(field_file.put, offsets["Connectivity"], first_cell, cells)
+        attempt(field_file.put, offsets["Offsets"], first_cell, ends)
+        attempt(field_file.put, offsets["Types"], first_cell, np.full(len(cells), kind, np.uint8))
+    writes = first_group or forward.sharers is not MPI.COMM_SELF
+    for frame, values in fields.each_frame(forward.sharers):
+        for name, rows in values.items():
+            if writes and (frame == 0 or name not in field_file.STATIC):
+                attempt(
+                    field_file.put,
+                    offsets[f"PointData/{name}"],
+                    frame * grid.points + first_point,
+                    rows,
+                )
+    attempt(field_file.flush)
+    raise_everywhere(groups.world, failures[0] if failures else None)
+
+
+def scene(
+    model: Model, fields: dict[str, Floats], sensors: Floats, frame: int | None
+) -> Scene | None:
+    """The fields with the boundary, on rank 0. Collective."""
+    space, geometry = model.forward.space, model.setup.geometry
+    cells, kind = _own_cells(space)
+    pieces = space.comm.gather((_in_space(space.points), cells, *fields.values()))
+    if model.comm.rank > 0:
+        return None
+    points, cells, *whole = map(np.concatenate, zip(*pieces, strict=True))
+    tiles = geometry.trace.tiles
+    return Scene(
+        geometry.dim,
+        points,
+        cells,
+        kind,
+        dict(zip(fields, whole, strict=True)),
+        model.case.output.threshold,
+        geometry.trace.points,
+        tiles.reshape(-1, geometry.dim),
+        np.repeat(geometry.measured, tiles.shape[1]),
+        np.repeat(geometry.insulated, tiles.shape[1]),
+        sensors,
+        frame,
+    )

@@ -1,0 +1,1 @@
+"""A prepared problem in a file. Internal."""

@@ -1,0 +1,138 @@
+"""The contents of summary.json."""
+
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import asdict
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from fem_cauchy import __version__
+from fem_cauchy.arrays import Floats
+from fem_cauchy.jobs.model import Model
+from fem_cauchy.jobs.observe import second_quantity
+from fem_cauchy.jobs.solution import Solution
+from fem_cauchy.problem.readings import Points
+from fem_cauchy.runtime import stack
+
+FORMAT = 1
+
+
+def settings(model: Model) -> dict[str, Any]:
+    case, geometry = model.case, model.setup.geometry
+    parts = {"domain": case.domain, "boundary": case.boundary, "method": case.method.resolved()}
+    parts |= {"solver": case.solver, "output": case.output}
+    found = {name: part.model_dump(mode="json", exclude_none=True) for name, part in parts.items()}
+    found["domain"]["mesh_size"] = case.domain.mesh_size or geometry.mesh_size
+    if case.readings and model.setup.sensors:
+        found["data"] = {"file": case.readings.points.source} | {
+            f"{name}_sigma": float(np.nanmax(sigma))
+            for name, sigma in case.readings.sigmas.items()
+            if np.nanmin(sigma) == np.nanmax(sigma)  # others are in the file
+        }
+    if isinstance(case.probes, Points):
+        found["output"]["probes"] = case.probes.source
+    return found
+
+
+def versions() -> dict[str, str]:
+    found = {"fem-cauchy": __version__, "dolfinx": stack.dolfinx.__version__}
+    found["petsc"] = ".".join(map(str, stack.PETSc.Sys.getVersion()))
+    found["mpi"] = " ".join(
+        [stack.MPI.get_vendor()[0], ".".join(map(str, stack.MPI.get_vendor()[1]))]
+    )
+    for name in ("gmsh", "numpy", "scipy"):
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
+
+
+def of_setup(model: Model) -> dict[str, Any]:
+    geometry = model.setup.geometry
+    return {
+        "format_version": FORMAT,
+        "case": model.case.source,
+        "settings": settings(model),
+        "mesh": {
+            "dimension": geometry.dim,
+            "cells": geometry.cells,
+            "unknowns": model.tables.reach.unknowns,
+            "size": geometry.size,
+        },
+        "versions": versions(),
+    }
+
+
+def _prior(model: Model, solution: Solution) -> dict[str, Any]:
+    """The priors, by their shares of the parameters that the data determine."""
+    assert model.tables.operators
+    functions, fit = model.tables.operators.functions, solution.estimator.findings.fit
+    found: dict[str, Any] = {
+        "collars": [asdict(collar) for collar in functions.collars],
+        "functions": functions.traces.shape[1],
+    }
+    if functions.basis.penalty is not None:
+        width = functions.collars[0].width if functions.collars else 0.0
+        return found | {"collar_width": width, "smoothness": None, "mixture": []}
+    shares: dict[tuple, float] = defaultdict(float)
+    for prior, share in zip(functions.basis.priors, fit.weights / fit.unseen, strict=True):
+        shares[prior.collar_width, prior.smoothness, prior.where] += share / fit.parameters
+    ranked = sorted(shares.items(), key=lambda item: -item[1])
+    keys = ("collar_width", "smoothness", "where", "share")
+    mixture = [dict(zip(keys, (*key, round(s, 3)), strict=True)) for key, s in ranked if s > 0.005]
+    return found | {key: mixture[0][key] for key in keys[:2]} | {"mixture": mixture}
+
+
+def _extreme(boundary: dict[str, Floats], dim: int, pick: Any) -> dict[str, Any]:
+    u, bound = (boundary[name].reshape(len(boundary["x"]), -1) for name in ("u", "bound"))
+    row, frame = np.unravel_index(pick(u), u.shape)
+    position = [float(boundary[axis][row]) for axis in "xyz"[:dim]]
+    return {
+        "u": float(u[row, frame]),
+        "bound": float(bound[row, frame]),
+        "at": position,
+        "frame": int(frame),
+    }
+
+
+def of_solution(model: Model, solution: Solution, boundary: dict[str, Floats]) -> dict[str, Any]:
+    estimator, readings, sensors = solution.estimator, solution.readings, model.setup.sensors
+    assert sensors
+    seen, findings, residuals = estimator.tikhonov.seen, estimator.findings, solution.residuals
+    noise, misfit = {}, {"normalised": float(np.sqrt(np.nanmean(residuals**2)))}
+    for column, name in enumerate(("u", second_quantity(readings))):
+        own = seen.column == column
+        if own.any():
+            sigma = estimator.sigma[own]
+            source = "estimated" if findings.estimated[column] else "stated"
+            noise[name] = {"sigma": float(np.sqrt(np.mean(sigma**2))), "source": source}
+            misfit[name] = float(np.sqrt(np.nanmean((residuals[own] * sigma[:, None]) ** 2)))
+    given, dim = model.case.method.prior_bound, model.setup.geometry.dim
+    dead = {name: np.isnan(value).any(axis=1) for name, value in readings.values.items()}
+    found = {
+        "frames": readings.frames,
+        "sensors": {
+            "file": readings.points.source,
+            "count": len(sensors),
+            "readings_used": len(seen.K),
+            "inside": int(sensors.inside.sum()),
+            "largest_projection_distance": float(sensors.moved.max()),
+            "dead_rows": {name: (np.flatnonzero(rows) + 1).tolist() for name, rows in dead.items()},
+            "outlier_rows": sorted({outlier.sensor + 1 for outlier in findings.outliers}),
+        },
+        "alpha": estimator.choice.alpha,
+        "alpha_rule": estimator.choice.rule,
+        "prior": _prior(model, solution),
+        "noise": noise,
+        "misfit": misfit,
+        "prior_bound": {
+            "M": given or solution.size,
+            "source": "given" if given else "estimated",
+            "length": model.setup.geometry.norms.length,
+        },
+    }
+    if len(boundary["x"]):
+        extremes = {"lowest": np.argmin, "highest": np.argmax}
+        found["hidden_boundary"] = {k: _extreme(boundary, dim, f) for k, f in extremes.items()}
+    return found

@@ -1,0 +1,1 @@
+"""Meshes as plain arrays: cells, the boundary, locating, refining and repair. Internal."""

@@ -1,1 +1,0 @@
-"""The jobs, from a case to a result. What users may call is exported by the package. Internal."""

@@ -1,0 +1,1 @@
+"""Readers of the case file, of tables and of meshes. Internal."""

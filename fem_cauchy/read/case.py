@@ -1,0 +1,202 @@
+"""The case file: a TOML description of a whole problem."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import StrictInt, StrictStr
+
+from fem_cauchy.errors import InputError, choices
+from fem_cauchy.problem import limits
+from fem_cauchy.problem.boundary import Boundary
+from fem_cauchy.problem.case import Case
+from fem_cauchy.problem.domain import Domain
+from fem_cauchy.problem.readings import Points, Readings
+from fem_cauchy.problem.section import Positive, Section, SettingError
+from fem_cauchy.problem.settings import Method, Output, Planning, Solver
+from fem_cauchy.read.readings import read_points, read_readings
+from fem_cauchy.read.text import check_file
+from fem_cauchy.read.toml import Document, standard_key
+
+FORMAT = 1
+
+
+class _Data(Section):
+    """The [data] table."""
+
+    file: Path | None = None
+    u_sigma: Positive | None = None
+    dudn_sigma: Positive | None = None
+    flux_sigma: Positive | None = None
+    sheet: StrictStr | StrictInt | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+_SECTIONS: dict[str, type[Section]] = {
+    "domain": Domain,
+    "boundary": Boundary,
+    "data": _Data,
+    "method": Method,
+    "solver": Solver,
+    "output": Output,
+    "plan": Planning,
+}
+_KEYS = {
+    table: [key for key, field in section.model_fields.items() if not field.exclude]
+    for table, section in _SECTIONS.items()
+}
+_KEYS["output"].insert(0, "probes")
+_PATHS = {"file", "surfaces", "probes", "target"}
+_KEYWORDS = {"shape", "preset", "functional", "basis", "alpha", "linear"}
+_POSITIONS = {"measured", "insulated", "target"}
+
+
+def read_case(path: str | Path, *, data: bool = True) -> Case:
+    """The case that a file describes, with its readings and probes.
+
+    With `data=False` the data file is not opened, and the sigmas in [data] are the defaults of
+    those in [plan].
+    """
+    document = Document.read(Path(path))
+    tables = _tables(document)
+    probes = tables.get("output", {}).pop("probes", None)
+
+    def section(table: str, **defaults: Any) -> Any:
+        try:
+            return _SECTIONS[table](**defaults | tables.get(table, {}))
+        except SettingError as error:
+            raise document.error(table, error.key, str(error)) from None
+
+    domain, boundary, source = section("domain"), section("boundary"), section("data")
+    sigmas = {} if data else {"u_sigma": source.u_sigma, "dudn_sigma": source.dudn_sigma}
+    settings = {table: section(table) for table in ("method", "solver", "output")}
+    return Case(
+        domain,
+        boundary,
+        plan=section("plan", **sigmas),
+        readings=_readings(document, source) if data and "data" in tables else None,
+        probes=_probes(document, probes),
+        source=str(path),
+        **settings,
+    )
+
+
+def _tables(document: Document) -> dict[str, dict[str, Any]]:
+    """The tables with known keys only, in their standard spelling, and paths made usable."""
+    tables = _standard_keys(document, "", document.values)
+    _check_format(document, tables.pop("format", FORMAT))
+    for table, values in tables.items():
+        if table not in _KEYS:
+            kind = "table" if isinstance(values, dict) else "key"
+            cure = _home(table) or choices(table, _KEYS)
+            raise document.error("", table, f"unknown {kind} '{table}'. {cure}")
+        if not isinstance(values, dict):
+            raise document.error("", table, f"'{table}' must be one table. Write it as [{table}].")
+        tables[table] = {
+            key: _value(document, table, key, value)
+            for key, value in _standard_keys(document, table, values).items()
+        }
+    for table in ("domain", "boundary"):
+        if table not in tables:
+            raise document.error("", "", f"the table [{table}] is missing. Add it.")
+    return tables
+
+
+def _check_format(document: Document, version: Any) -> None:
+    if type(version) is int and version > FORMAT:
+        message = f"format = {version} is newer than this program's {FORMAT}. Upgrade fem-cauchy."
+        raise document.error("", "format", message)
+    if isinstance(version, bool) or version not in (FORMAT, str(FORMAT)):
+        message = f"format = {version!r:.40} is unknown. Write format = {FORMAT}, or leave it out."
+        raise document.error("", "format", message)
+
+
+def _standard_keys(document: Document, table: str, values: dict[str, Any]) -> dict[str, Any]:
+    result = {}
+    for key, value in values.items():
+        if (name := standard_key(key)) in result:
+            raise document.error(table, name, f"'{name}' is given twice. Keep one.")
+        result[name] = value
+    return result
+
+
+def _home(key: str) -> str:
+    """Where a misplaced key belongs."""
+    if key == "format":
+        return "It belongs on the first line, above every table."
+    homes = [f"[{table}]" for table, keys in _KEYS.items() if key in keys]
+    return f"It belongs in {' or '.join(homes)}." if homes else ""
+
+
+def _value(document: Document, table: str, key: str, value: Any) -> Any:
+    if key not in _KEYS[table]:
+        cure = _home(key) or choices(key, _KEYS[table])
+        raise document.error(table, key, f"unknown key '{key}'. {cure}")
+    if key == "surfaces":
+        items = value if isinstance(value, list) else [value]
+        return [_path(document, table, key, item) for item in items]
+    if key == "file" or (key in _PATHS and isinstance(value, str)):
+        return _path(document, table, key, value)
+    if key in _POSITIONS:
+        return _selectors(document, table, value)
+    if key == "choices" and isinstance(value, dict):
+        return {name: _selectors(document, table, item) for name, item in value.items()}
+    return value.strip().lower() if key in _KEYWORDS and isinstance(value, str) else value
+
+
+def _selectors(document: Document, table: str, value: Any) -> Any:
+    """Selections with the keys of positions in lower case. The names of parts keep theirs."""
+    if isinstance(value, list):
+        return [_standard_keys(document, table, v) if isinstance(v, dict) else v for v in value]
+    return _standard_keys(document, table, value) if isinstance(value, dict) else value
+
+
+def _path(document: Document, table: str, key: str, name: Any) -> Path:
+    if not isinstance(name, str) or not name.strip() or re.search(r"[\x00-\x1f]", name):
+        message = f"{key} = {name!r:.80}: expected a file's name in quotes."
+        raise document.error(table, key, message)
+    if re.match(r"[A-Za-z]:[\\/]", name):
+        message = f"{key} = '{name}' names a Windows drive. Give the path from the case file."
+        raise document.error(table, key, message)
+    path = Path(name.replace("\\", "/"))
+    with suppress(RuntimeError, ValueError):  # "~data.csv" names no user's home
+        path = path.expanduser()
+    return document.path.parent / path
+
+
+def _readings(document: Document, data: _Data) -> Readings:
+    if data.file is None:
+        raise document.error("data", "", "the key 'file' is missing. Add it.")
+    _check_present(document, "data", "file", data.file)
+    return read_readings(data.file, **data.model_dump(exclude={"file"}))
+
+
+def _check_present(document: Document, table: str, key: str, path: Path) -> None:
+    try:
+        check_file(path, limits.TABLE_BYTES)
+    except InputError as error:
+        raise document.error(table, key, f"{key}: {error}") from None
+
+
+def _probes(document: Document, probes: Any) -> Points | None:
+    if probes is None:
+        return None
+    if isinstance(probes, Path):
+        _check_present(document, "output", "probes", probes)
+        return read_points(probes)
+    if not _is_point_list(probes):
+        raise document.error(
+            "output",
+            "probes",
+            f"probes = {probes!r:.80}: expected a file's name, or points that all have 2 or all "
+            "have 3 coordinates, as in [[0.5, 0.25], [0.5, 0.75]].",
+        )
+    return Points.of(probes, f"{document.path}, [output] probes")
+
+
+def _is_point_list(value: Any) -> bool:
+    if not isinstance(value, list) or not all(isinstance(point, list) for point in value):
+        return False
+    numbers = all(type(x) in (int, float) and abs(x) < 1e308 for point in value for x in point)
+    return numbers and {len(point) for point in value} in ({2}, {3})

@@ -1,0 +1,53 @@
+"""Read the points and cells of a mesh file or a surface file."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from fem_cauchy.errors import InputError, SolverError
+from fem_cauchy.mesh.blocks import Contents, by_tag
+from fem_cauchy.mesh.vtk_order import vtk_block
+from fem_cauchy.read.meshes.msh import read_msh
+from fem_cauchy.read.meshes.surface_files import read_cells
+from fem_cauchy.read.meshes.tags import tag_array
+from fem_cauchy.read.meshes.xdmf import read_xdmf
+from fem_cauchy.runtime import worker
+
+SURFACE_ENDINGS = (".stl", ".ply", ".obj", ".off")
+ENDINGS = (".msh", ".xdmf", ".xmf", ".vtu", ".vtk", ".vtp", *SURFACE_ENDINGS)
+
+
+def read_contents(path: Path) -> Contents:
+    """The file must have one of `ENDINGS`."""
+    ending = path.suffix.lower()
+    if ending == ".msh":
+        return Contents(*read_msh(path))
+    reader = read_xdmf if ending in (".xdmf", ".xmf") else _with_libraries
+    try:
+        return worker.run(_guarded, reader, path.absolute())
+    except InputError as error:
+        reason = "it is damaged" if isinstance(error, worker.GmshStopped) else error
+        raise InputError(f"{path} cannot be read: {reason}. Export it again.") from None
+
+
+def _guarded(reader: Callable[[Path], Contents], path: Path) -> Contents:
+    """Other people's parsers raise all kinds of exception on a damaged file."""
+    try:
+        return reader(path)
+    except InputError:
+        raise
+    except ImportError as error:
+        raise SolverError(f"Reading {path.name} needs a missing package: {error}.") from None
+    except Exception as error:
+        raise InputError(f"it is damaged ({str(error) or type(error).__name__:.200})") from None
+
+
+def _with_libraries(path: Path) -> Contents:
+    file = read_cells(path)
+    blocks = [(vtk_block(kind, nodes), rows) for kind, nodes, rows in file.cells]
+    name = tag_array(file.arrays)
+    if name is None:
+        return Contents(file.points, [block for block, _ in blocks])
+    tags = file.arrays[name].ravel()
+    tagged = [piece for block, rows in blocks for piece in by_tag(block, tags[rows])]
+    note = f"The regions and parts of {path.name} are numbered by its array '{name}'."
+    return Contents(file.points, tagged, (note,))

@@ -1,0 +1,1 @@
+"""The stack's versions, MPI, PETSc's options, memory, progress and Gmsh's process. Internal."""

@@ -1,0 +1,1 @@
+"""Writers of tables, the field file and the report. Internal."""

@@ -1,0 +1,88 @@
+"""The field file: one VTKHDF grid with all fields, and frames as time steps.
+
+Rank 0 lays the file out with h5py. Every rank then writes its own rows straight to their places,
+so the writing is parallel without a parallel HDF5, and no rank holds a whole field.
+"""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats
+
+STATIC = ("tau",)  # the same in every frame
+
+
+@dataclass(frozen=True)
+class GridSizes:
+    points: int
+    cells: int
+    nodes_per_cell: int
+
+
+def lay_out(
+    path: Path, grid: GridSizes, fields: Mapping[str, type], frames: int | None
+) -> dict[str, int]:
+    """Create the file at its full size. Returns the offset of each array, yet to be filled."""
+    import h5py
+
+    arrays: dict[str, tuple[tuple[int, ...], type]] = {
+        "Points": ((grid.points, 3), np.float64),
+        "Connectivity": ((grid.cells * grid.nodes_per_cell,), np.int64),
+        "Offsets": ((grid.cells + 1,), np.int64),
+        "Types": ((grid.cells,), np.uint8),
+    }
+    for name, kind in fields.items():
+        arrays[f"PointData/{name}"] = (
+            (grid.points * (1 if name in STATIC else frames or 1),),
+            kind,
+        )
+    _reserve(path, 2**20 + 128 * (frames or 1))  # HDF5 does not survive a full disk gracefully
+    with h5py.File(path, "w", locking=False) as file:
+        root = file.create_group("VTKHDF")
+        root.attrs["Version"] = (2, 0)
+        root.attrs.create("Type", b"UnstructuredGrid", dtype=h5py.string_dtype("ascii", 16))
+        root["NumberOfPoints"], root["NumberOfCells"] = [grid.points], [grid.cells]
+        root["NumberOfConnectivityIds"] = [grid.cells * grid.nodes_per_cell]
+        if frames:
+            steps, zeros = root.create_group("Steps"), np.zeros(frames, np.int64)
+            steps.attrs["NSteps"] = frames
+            steps["Values"] = np.arange(frames, dtype=float)
+            steps["PartOffsets"], steps["PointOffsets"], steps["NumberOfParts"] = (
+                zeros,
+                zeros,
+                zeros + 1,
+            )
+            steps["CellOffsets"], steps["ConnectivityIdOffsets"] = zeros[:, None], zeros[:, None]
+            for name in fields:
+                stride = 0 if name in STATIC else grid.points
+                steps[f"PointDataOffsets/{name}"] = stride * np.arange(frames)
+        offsets = {}
+        for name, (shape, kind) in arrays.items():
+            plan = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+            plan.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            plan.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+            offsets[name] = root.create_dataset(name, shape, kind, dcpl=plan).id.get_offset()
+    return offsets
+
+
+def _reserve(path: Path, size: int) -> None:
+    with path.open("wb") as file:
+        file.write(bytes(size))
+        file.flush()
+
+
+def put(path: Path, offset: int, first_row: int, rows: Floats) -> None:
+    """Write some rows of the array that starts at `offset`."""
+    data = memoryview(np.ascontiguousarray(rows).reshape(-1).view(np.uint8))
+    with path.open("r+b") as file:
+        file.seek(offset + first_row * rows.itemsize * int(np.prod(rows.shape[1:])))
+        file.write(data)
+
+
+def flush(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())

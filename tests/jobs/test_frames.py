@@ -1,0 +1,137 @@
+"""Many frames on one basis, and a problem that is prepared once."""
+
+import zipfile
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scenarios import BOTTOM, GRID, SQUARE, along_bottom, bottom_readings, columns
+
+import fem_cauchy as fc
+from fem_cauchy.inverse.bound import BoundFactors, total
+
+POINTS = along_bottom()[0]
+FIELDS = [lambda x, k=k: np.exp(2 * x[:, 0]) * np.cos(2 * x[:, 1] + k / 2) for k in range(6)]
+U, DUDN = np.transpose(
+    [columns(f, *along_bottom(), 0.005, k) for k, f in enumerate(FIELDS)], (1, 2, 0)
+)
+CASE = fc.Case(SQUARE, BOTTOM, fc.Readings(POINTS, U, DUDN), probes=GRID)
+
+
+@pytest.fixture(scope="module")
+def prepared():
+    return fc.prepare(CASE)
+
+
+def test_every_frame_is_within_its_bound(prepared):
+    probes = prepared.solve().probes
+    miss = np.abs(probes["u"] - np.column_stack([f(GRID) for f in FIELDS]))
+    assert miss.shape == (len(GRID), 6)
+    assert np.mean((miss <= probes["bound"])[probes["reliable"]]) > 0.95
+    assert np.median(miss[probes["reliable"]]) < 0.01
+
+
+def test_like_makes_the_solve_linear(prepared):
+    first = prepared.solve()
+    mixed = prepared.solve(
+        fc.Readings(POINTS, U[:, 0] - U[:, 1], DUDN[:, 0] - DUDN[:, 1]), like=first
+    )
+    assert mixed.probes["u"] == pytest.approx(first.probes["u"][:, 0] - first.probes["u"][:, 1])
+    rough = prepared.solve(bottom_readings(noise=0.2), like=first)
+    assert "misfit far more" in rough.warnings[0]
+
+
+def test_a_gap_in_one_frame_is_as_if_left_out(prepared):
+    u = U.copy()
+    u[10:20, 2] = np.nan
+    result = prepared.solve(fc.Readings(POINTS, u, DUDN))
+    estimator = result._solution.estimator
+    seen = estimator.tikhonov.seen
+    rows = ~np.isnan(data := np.r_[u[:, 2], DUDN[:, 2]])
+    part = estimator.tikhonov.whitened(
+        seen.rows(rows), estimator.sigma[rows], estimator.tikhonov.T, estimator.tikhonov.unity
+    )
+    expected = part.maps(estimator.choice.alpha)[1] @ data[rows]
+    assert result._solution.estimate.coefficients[:, 2] == pytest.approx(expected, abs=1e-7)
+    R = part.maps(estimator.choice.alpha)[1]
+    squares = BoundFactors.of(R, seen.K[rows], estimator.fields, estimator.reach[rows]).squares(
+        prepared._model.tables.operators.probes
+    )
+    bound = total(squares, result._solution.estimate.scales)[:, 2]
+    assert result.probes["bound"][:, 2] == pytest.approx(bound, rel=1e-6)
+    wider = result.field("bound", 2).x.array / result.field("bound", 3).x.array
+    assert wider.max() > 1.1 * wider.min()
+
+
+def test_a_glitch_names_its_row_and_frame(prepared):
+    u = np.tile(U, 10) + np.random.default_rng(0).normal(0, 0.02, (48, 60))
+    u[7, 33] += 1
+    warnings = prepared.solve(fc.Readings(POINTS, u, np.tile(DUDN, 10))).warnings
+    assert any("row 8 is an outlier" in warning and "frame 33" in warning for warning in warnings)
+
+
+def test_other_sensors_are_refused(prepared):
+    with pytest.raises(fc.InputError, match="not the sensors"):
+        prepared.solve(fc.Readings(POINTS[::-1], U, DUDN))
+
+
+@pytest.mark.parallel
+def test_saved_problem_skips_the_mesh_and_the_solves(prepared, folder):
+    prepared.save(folder / "problem.npz")
+    case = replace(CASE, readings=bottom_readings(seed=5))
+    result = fc.Prepared.load(folder / "problem.npz", case).solve()
+    assert set(result.summary["seconds"]) == {"load", "inverse"}
+    expected = prepared.solve(case.readings)
+    assert result.probes["u"] == pytest.approx(expected.probes["u"], abs=1e-9)
+    assert result.bound.x.array.max() == pytest.approx(expected.bound.x.array.max())
+    with np.load(folder / "problem.npz", allow_pickle=False) as stored:
+        assert all(stored[name].dtype.kind in "fiub" for name in stored.files)
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"domain": fc.Domain(shape="rectangle", mesh_size=0.05)}, r"\[domain\]"),
+        ({"boundary": fc.Boundary(measured="bottom", insulated="top")}, r"\[boundary\]"),
+        ({"method": fc.Method(collar_width=0.2)}, r"\[method\]"),
+        ({"readings": bottom_readings(count=20)}, "sensor positions"),
+        ({"probes": GRID[1:]}, "probes"),
+    ],
+)
+def test_saved_problem_is_refused_for_another_case(prepared, tmp_path, change, named):
+    prepared.save(tmp_path / "problem.npz")
+    with pytest.raises(fc.InputError, match=f"{named}.* differ"):
+        fc.Prepared.load(tmp_path / "problem.npz", replace(CASE, **change))
+
+
+def test_saved_problem_notices_a_change_in_an_included_file(tmp_path):
+    (tmp_path / "size.geo").write_text("height = 1;\n")
+    (tmp_path / "body.geo").write_text(
+        'SetFactory("OpenCASCADE");\nInclude "size.geo";\nRectangle(1) = {0, 0, 0, 1, height};\n'
+    )
+    domain = fc.Domain(file=tmp_path / "body.geo", mesh_size=0.2)
+    case = fc.Case(
+        domain, fc.Boundary(measured=1), bottom_readings(), method=fc.Method(collar_width=0)
+    )
+    fc.prepare(case).save(tmp_path / "problem.npz")
+    (tmp_path / "size.geo").write_text("height = 2;\n")
+    with pytest.raises(fc.InputError, match="geometry differ"):
+        fc.Prepared.load(tmp_path / "problem.npz", case)
+
+
+def test_damaged_and_newer_files_are_refused(prepared, tmp_path):
+    path = tmp_path / "problem.npz"
+    prepared.save(path)
+    whole = path.read_bytes()
+    assert zipfile.is_zipfile(path)
+    for damaged in (
+        whole[: len(whole) // 2],
+        b"text",
+        whole[:50_000] + bytes(999) + whole[50_999:],
+    ):
+        path.write_bytes(damaged)
+        with pytest.raises(fc.InputError, match="damaged"):
+            fc.Prepared.load(path, CASE)
+    np.savez(path, header=np.frombuffer(b'{"format_version": 99}', np.uint8))
+    with pytest.raises(fc.InputError, match="format version 99"):
+        fc.Prepared.load(path, CASE)

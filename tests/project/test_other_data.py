@@ -1,0 +1,66 @@
+"""Other people's meshes, and a measured experiment. These skip where the files are absent."""
+
+import numpy as np
+import pytest
+from scenarios import circle, columns, score
+
+import fem_cauchy as fc
+from fem_cauchy.body.body import build_body
+from fem_cauchy.mesh.spread import spread_over
+
+FILES = [
+    "skfem_annulus.msh",
+    "skfem_quadratic_tri.msh",
+    "skfem_quadratic_quad.msh",
+    "skfem_quadratic_sphere_tet.msh",
+    "skfem_mixedtriquad.msh",
+    "meshio_insulated-4.1.msh",
+    "petsc_mesh-3d-box-innersphere_bin.msh",
+    "neuralfoil_hale_03mod.dat",
+    "naturalearth_lake_superior.geojson",
+]
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_every_mesh_recovers_a_harmonic_field(other_data, name):
+    from fem_cauchy.mesh.locate import project
+
+    domain = fc.Domain(file=other_data / "meshes" / name)
+    boundary = build_body(fc.Case(domain, fc.Boundary(measured="all"))).boundary
+    upper = fc.Boundary(measured={"y": [boundary.centroid[1] - 0.05 * boundary.size, np.inf]})
+    body = build_body(fc.Case(domain, upper))
+
+    def f(x):
+        x = (x - boundary.centroid) / boundary.size
+        return np.exp(2 * x[:, 0]) * np.cos(2 * x[:, 1] + 0.5)
+
+    on_gamma = project(body.boundary, spread_over(body.boundary, body.measured, 100))
+    readings = fc.Readings(
+        on_gamma.positions, *columns(f, on_gamma.positions, on_gamma.normals, 0.002)
+    )
+    probes = body.mesh.points[body.mesh.vertices[::7]].mean(axis=1)
+    result = fc.solve(fc.Case(domain, upper, readings, probes=probes))
+    error, covered = score(result, f)
+    print(f"{name}: error {error:.3%}, covered {covered:.1%}", result.warnings)
+    assert error < 0.005 and covered > 0.95
+
+
+def test_sensors_on_the_true_circle_of_a_coarse_annulus(other_data):
+    def f(x):
+        return np.log(np.hypot(*x.T)) + 4 * x[:, 0] * x[:, 1]
+
+    readings = fc.Readings(0.5 * circle(48), *columns(f, 0.5 * circle(48), circle(48), 1e-4))
+    domain = fc.Domain(file=other_data / "meshes" / "skfem_annulus.msh")
+    probes = circle(100) * np.linspace(0.15, 0.48, 100)[:, None]
+    result = fc.solve(fc.Case(domain, fc.Boundary(measured="exter"), readings, probes=probes))
+    error, covered = score(result, f)
+    assert error < 1e-4 and covered > 0.95 and result.warnings == []
+
+
+def test_torso_tank(other_data):
+    from torso_tank import scores, solve
+
+    correlation, error, covered = scores(
+        other_data / "torso_tank", solve(other_data / "torso_tank")
+    )
+    assert correlation >= 0.965 and error <= 0.27 and covered > 0.9
