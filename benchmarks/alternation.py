@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 import fem_cauchy as fc
 from fem_cauchy.body.placement import place_probes
 from fem_cauchy.fem.functionals import Functionals
-from fem_cauchy.jobs.model import Model
+from fem_cauchy.fem.model import Model
 from fem_cauchy.problem.readings import Points
 
 ITERATIONS = 5000
@@ -41,8 +41,9 @@ def alternation(problem: Problem, seeds: range, points: np.ndarray) -> np.ndarra
     model = Model(
         fc.Case(SHAPES[problem.shape].domain, fc.Boundary(measured=problem.measured)), None
     )
-    body = model.mesh()
-    model.build(body, inverse=False)
+    model.mesh()
+    model.place(None)
+    body = model.body
     trace, forward = model.setup.geometry.trace, model.forward
     fields = forward.dirichlet().extend(np.eye(len(trace)))
     steklov = forward.laplace.coupling.T @ fields  # boundary values → weak flux
@@ -50,15 +51,15 @@ def alternation(problem: Problem, seeds: range, points: np.ndarray) -> np.ndarra
     at_points = forward.space.sampler(Functionals.values(2, spots))(fields)
     model.close()
 
-    facets = trace.nodes[body.measured]
+    facets = trace.nodes[body.walls.measured]
     to_nodes = interpolation(problem, trace.points[facets])
     u, dudn = (to_nodes @ np.array([problem.data(s)[0][k] for s in seeds]).T for k in (0, 1))
     values, load = np.zeros((2, len(trace), len(seeds)))
     values[facets] = u
-    simpson = body.boundary.measures[body.measured, None] * np.array([1, 1, 4]) / 6
+    simpson = body.boundary.measures[body.walls.measured, None] * np.array([1, 1, 4]) / 6
     np.add.at(load, facets, simpson[..., None] * dudn)
 
-    gamma, hidden = trace.touching(body.measured), trace.touching(body.hidden)
+    gamma, hidden = trace.touching(body.walls.measured), trace.touching(body.walls.hidden)
     first, second = (np.linalg.inv(steklov[np.ix_(free, free)]) for free in (~gamma, ~hidden))
     given, across = steklov[np.ix_(~gamma, gamma)] @ values[gamma], steklov[np.ix_(~hidden, hidden)]
     flux, outward = np.zeros_like(given), steklov[~gamma]

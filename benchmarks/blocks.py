@@ -6,14 +6,15 @@ import time
 
 import fem_cauchy as fc
 
-model = fc.prepare(fc.read_case(sys.argv[1]))._model
+prepared = fc.prepare(fc.read_case(sys.argv[1]))
+model = prepared._model
 seconds = {"basis": model.progress.seconds["basis"]}
 if model.comm.size == 1:
     solver = model.forward.dirichlet().solver
     x, b = solver.matrix.createVecs()
     b.set(1.0)
     start = time.perf_counter()
-    for _ in range(model.tables.operators.functions.traces.shape[1]):
+    for _ in range(prepared._tables.functions.traces.shape[1]):
         solver.ksp.solve(b, x)
     seconds["loop"] = time.perf_counter() - start
 if model.comm.rank == 0:

@@ -51,7 +51,7 @@ def main() -> None:
             domain, fc.Boundary(measured=measured), plan=wish, method=fc.Method(prior_bound=20)
         )
         plan, rng = fc.plan(case), np.random.default_rng(0)
-        design, candidates = plan._design(), plan._stations.positions
+        design, candidates = plan._design(), plan._candidates.positions
         layouts = [rng.choice(len(candidates), count, replace=False) for _ in range(100)]
         random = min(layouts, key=lambda layout, design=design: design.bounds(layout).max())
         bounds = [*plan.summary["worst_bound"].values(), design.bounds(random).max()]

@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from fem_cauchy.jobs.prepared import Prepared, prepare, reliability, solve
     from fem_cauchy.jobs.result import Result
     from fem_cauchy.jobs.simulate import simulate
-    from fem_cauchy.problem.boundary import Boundary
     from fem_cauchy.problem.case import Case
     from fem_cauchy.problem.domain import Domain
     from fem_cauchy.problem.readings import Readings
     from fem_cauchy.problem.settings import Method, Output, Planning, Solver
+    from fem_cauchy.problem.walls import Boundary
     from fem_cauchy.read.case import read_case
     from fem_cauchy.read.readings import read_readings
 
@@ -54,7 +54,7 @@ _MODULES = {
     "jobs.simulate": ("simulate",),
     "jobs.prepared": ("Prepared", "prepare", "reliability", "solve"),
     "jobs.result": ("Result",),
-    "problem.boundary": ("Boundary",),
+    "problem.walls": ("Boundary",),
     "problem.case": ("Case",),
     "problem.domain": ("Domain",),
     "problem.readings": ("Readings",),

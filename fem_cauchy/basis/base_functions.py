@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices, Mask
+from fem_cauchy.basis.collars import Collar, Enlarged
 from fem_cauchy.basis.modes import share_out, smoothest_modes
 from fem_cauchy.errors import InputError
 from fem_cauchy.fem.functionals import Functionals
@@ -15,7 +16,6 @@ from fem_cauchy.fem.trace import Trace
 from fem_cauchy.mesh.boundary import BoundaryMesh
 from fem_cauchy.mesh.curves import Chain, chains
 from fem_cauchy.mesh.locate import locate
-from fem_cauchy.mesh.mesh import Mesh
 from fem_cauchy.runtime.stack import MPI
 
 
@@ -42,8 +42,9 @@ class Family:
     @property
     def outer(self) -> Mask:
         """The φᵢ of the outermost piece of ∂Ω̃."""
-        spans = [np.ptp(self.phi.points[self.nodes(self.phi.pieces == p)], axis=0).max()
-                 for p in range(self.phi.pieces.max() + 1)]  # fmt: skip
+        pieces = range(self.phi.pieces.max() + 1)
+        points = [self.phi.points[self.nodes(self.phi.pieces == piece)] for piece in pieces]
+        spans = [np.ptp(x, axis=0).max() for x in points]
         return self.phi.pieces == np.argmax(spans)
 
     def nodes(self, functions: Mask) -> Mask:
@@ -95,25 +96,24 @@ def _on_chain(trace: Trace, chain: Chain, kind: str, count: int) -> tuple[Floats
     return values, waves
 
 
-def base_functions(
-    enlarged: Mesh, conductivity: Floats, degree: int, kind: str, n: int, points: Floats
-) -> tuple[BoundaryFunctions, Floats]:
-    """The φᵢ on ∂Ω̃, and their harmonic extensions wᵢ at `points` (points × n). On one rank.
+def base_functions(enlarged: Enlarged, collar: Collar, points: Floats) -> Family:
+    """The φᵢ on ∂Ω̃, and their harmonic extensions wᵢ at `points`. On one rank.
 
     One operator is assembled and factorised, and solved for the φᵢ in blocks.
     """
-    boundary = BoundaryMesh.of(enlarged)
-    trace = Trace.of(boundary, degree)
-    phi = boundary_functions(trace, BoundaryNorms.of(trace, np.ones(len(boundary), bool)), kind, n)
-    spots, inside = locate(enlarged, points)
+    boundary = BoundaryMesh.of(enlarged.mesh)
+    trace = Trace.of(boundary, enlarged.degree)
+    norms = BoundaryNorms.of(trace, np.ones(len(boundary), bool))
+    phi = boundary_functions(trace, norms, collar.kind, collar.count)
+    spots, inside = locate(enlarged.mesh, points)
     if not inside.all():
         raise InputError("the collar does not enclose the body")
-    space = Space(MPI.COMM_SELF, enlarged, trace)
-    sampler = space.sampler(Functionals.values(degree, spots))
-    laplace = Laplace(space, conductivity)
+    space = Space(MPI.COMM_SELF, enlarged.mesh, trace)
+    sampler = space.sampler(Functionals.values(enlarged.degree, spots))
+    laplace = Laplace(space, enlarged.conductivity)
     dirichlet = Dirichlet(laplace, np.ones(len(trace), bool), "collar_")
     blocks = dirichlet.blocks(phi.values.shape[1])
     w = np.hstack([sampler(dirichlet.extend(phi.values[:, block])) for block in blocks])
     dirichlet.destroy()
     laplace.destroy()
-    return phi, w
+    return Family(collar.width, phi, w, enlarged.conforming)

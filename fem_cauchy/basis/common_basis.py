@@ -7,10 +7,10 @@ import numpy as np
 
 from fem_cauchy.arrays import Floats
 from fem_cauchy.basis.base_functions import BoundaryFunctions, Family
+from fem_cauchy.basis.model import Basis
 from fem_cauchy.basis.modes import Modes
-from fem_cauchy.basis.priors import Maker, Walls, automatic, one_collar
+from fem_cauchy.basis.priors import Maker, Sides, automatic, one_collar
 from fem_cauchy.fem.norms import BoundaryNorms
-from fem_cauchy.inverse.model import Basis
 from fem_cauchy.problem.settings import Method
 
 
@@ -59,16 +59,16 @@ def make_basis(
     modes: Modes,
     own: Family,
     families: Sequence[Family],
-    walls: Walls,
+    sides: Sides,
     method: Method,
 ) -> tuple[Floats, Basis]:
     """The common basis at the nodes of ∂Ω, and the priors in it. `method` is resolved."""
     single = method.collar_width is not None or method.functional != "sensors"
-    Q = _orthonormal(norms, modes, families, walls.size, whole=single)
+    Q = _orthonormal(norms, modes, families, sides.size, whole=single)
     project = Q.T * (norms.mass / norms.mass.sum())
-    unity = project.sum(axis=1)
-    makers = [Maker(replace(f, traces=project @ f.traces), unity, walls) for f in families]
-    own_maker = Maker(replace(own, traces=np.eye(Q.shape[1], len(modes.sizes))), unity, walls)
+    constant = project.sum(axis=1)
+    makers = [Maker(replace(f, traces=project @ f.traces), constant, sides) for f in families]
+    own_maker = Maker(replace(own, traces=np.eye(Q.shape[1], len(modes.sizes))), constant, sides)
     penalty = None
     if not single:
         priors = automatic(makers, own_maker, norms.dim, method.smoothness)
@@ -81,11 +81,13 @@ def make_basis(
             ]
         else:  # the penalty alone shapes the estimate; the priors find the noise and the bound
             nodal = (families[0] if families else own).traces
-            penalty = _penalty(maker.family, norms, nodal, str(method.functional), walls.size)
+            penalty = _penalty(maker.family, norms, nodal, str(method.functional), sides.size)
             priors = reserve
-    factor, varying = norms.factor(norms.length), Q - unity
+    factor, varying = norms.factor(norms.length), Q - constant
     gram = varying.T @ ((factor.T @ factor) @ varying) / norms.mass.sum()
     squares, vectors = np.linalg.eigh(gram)
     norm = (vectors * np.sqrt(np.maximum(squares, 0))).T
-    norm -= np.outer(norm @ unity, unity)
-    return Q, Basis(tuple(priors), unity, norm, modes.sizes, modes.pieces, penalty)
+    norm -= np.outer(norm @ constant, constant)
+    return Q, Basis(
+        tuple(priors), constant, constant[:, None], norm, modes.sizes, modes.pieces, penalty
+    )

@@ -1,89 +1,73 @@
-"""Which collars a method needs, and the job that builds each one's base harmonic functions."""
+"""The families of all collars, each one rank's job, joined into one basis."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from functools import partial
 
-import numpy as np
-
-from fem_cauchy.basis.base_functions import Family, base_functions
-from fem_cauchy.body.body import PAPER_CELLS, Body
+from fem_cauchy.basis.base_functions import Family, boundary_functions
+from fem_cauchy.basis.collars import Collar, mode_count
+from fem_cauchy.basis.common_basis import make_basis, own_family
+from fem_cauchy.basis.model import BaseFunctions, CollarUsed
+from fem_cauchy.basis.modes import Modes, smoothest_modes
+from fem_cauchy.basis.priors import Sides
 from fem_cauchy.errors import InputError
 from fem_cauchy.fem.geometry import Geometry
-from fem_cauchy.meshing import collar
-from fem_cauchy.meshing.fill import fill
+from fem_cauchy.fem.model import Model
 from fem_cauchy.problem.settings import Method
-
-PAPER_HATS = 264
-_CONFORMING_CELLS = 20_000
+from fem_cauchy.runtime.parallel import on_root, shared_out
 
 
-@dataclass(frozen=True)
-class Collar:
-    width: float
-    count: int
-    kind: str
+def join_families(
+    model: Model, collars: Sequence[Collar], family_of: Callable[[Collar], Family]
+) -> BaseFunctions:
+    """One basis for the modes of ∂Ω and the family of each collar. Collective."""
+    geometry, method = model.geometry, model.case.method.resolved()
 
+    def attempt(collar: Collar) -> Family | str:
+        """The family, or the reason why there is none."""
+        try:
+            return family_of(collar)
+        except InputError as error:
+            return str(error).rstrip(".")
 
-def mode_count(geometry: Geometry, method: Method) -> int:
-    """How many modes of ∂Ω: more for a thin or ragged body, whose data reach finer detail."""
-    if method.basis_size and method.basis == "smooth" and method.collar_width == 0:
-        return method.basis_size
-    if geometry.dim == 3:
-        return 300
-    return int(np.clip(8 * geometry.slenderness, 128, 400))
+    def find_modes() -> Modes:
+        return smoothest_modes(geometry.trace.points, geometry.norms, mode_count(geometry, method))
 
-
-def collars(geometry: Geometry, method: Method, source: str) -> list[Collar]:
-    """The collars for a resolved method, widest first."""
-    kind, size, modes = str(method.basis), geometry.size, mode_count(geometry, method)
-    if geometry.dim == 3 and (kind != "smooth" or method.functional != "sensors"):
+    jobs: list = [partial(attempt, collar) for collar in collars if collar.width]
+    middle = len(jobs) // 2  # there the modes balance the work of two ranks
+    found = shared_out(model.comm, [*jobs[:middle], find_modes, *jobs[middle:]])
+    modes = found.pop(middle)
+    families = [item for item in found if isinstance(item, Family)]
+    failures = [item for item in found if isinstance(item, str)]
+    if failures and (method.collar_width or method.basis_size) and geometry.dim == 2:
         raise InputError(
-            f"{source}: [method] the paper's functionals, hats and indicators are for plane "
-            "bodies. Remove preset, functional and basis for a body in 3D."
+            f"{model.case.source}: [method] the collar cannot be built ({failures[0]}). "
+            "Change collar_width, or set it to 0."
         )
-    holes = int(geometry.outline.pieces.max())
-    extra = min(holes, 10) * (17 if geometry.dim == 2 else 36)
-    width, paper = method.collar_width, method.preset == "paper"
-    if width is None and method.functional != "sensors":
-        width = size / PAPER_CELLS if paper or method.functional != "l2" else size / 2
-    if width == 0:
-        return [] if kind == "smooth" else [Collar(0.0, method.basis_size or modes, kind)]
-    if width:
-        count = PAPER_HATS if paper else min(modes, 200 * (4 - geometry.dim)) + 1 + extra
-        return [Collar(width, method.basis_size or count, kind)]
-    plan = (
-        [(1.5, 41), (0.6, 49), (0.1, modes + 1)] if geometry.dim == 2 else [(1.0, 64), (0.25, 121)]
+    notes = [f"Gmsh could not build a collar: {why}." for why in dict.fromkeys(failures)]
+    if failures and not families:
+        notes.append("There is no collar: Ω̃ = Ω.")
+    return on_root(model.comm, lambda: _joined(geometry, method, collars, modes, families, notes))
+
+
+def _joined(
+    geometry: Geometry,
+    method: Method,
+    collars: Sequence[Collar],
+    modes: Modes,
+    families: list[Family],
+    notes: list[str],
+) -> BaseFunctions:
+    trace, norms, walls = geometry.trace, geometry.norms, geometry.walls
+    used = tuple(CollarUsed(f.width, len(f.phi.waves), f.conforming) for f in families)
+    for collar in collars:
+        if not collar.width:
+            phi = boundary_functions(trace, norms, collar.kind, collar.count)
+            families = [*families, Family(0.0, phi, phi.values)]
+    sides = Sides(
+        measured=trace.points[trace.touching(walls.measured)],
+        hidden=trace.points[trace.touching(walls.hidden)],
+        size=geometry.size,
     )
-    return [Collar(w * size, method.basis_size or count + extra, kind) for w, count in plan]
-
-
-def conforming(geometry: Geometry, method: Method) -> bool:
-    """Whether the collars are joined to Ω's own mesh, or Ω̃ gets a coarse mesh of its own.
-
-    On a large Ω, and for the two automatic collars in 3D, joining would make each collar cost
-    more than the whole solve, though its functions are smooth and serve only as a prior.
-    """
-    return geometry.cells <= _CONFORMING_CELLS and (geometry.dim == 2 or bool(method.collar_width))
-
-
-def build_family(geometry: Geometry, body: Body | None, wanted: Collar) -> Family | str:
-    """The family of one collar, or the reason why there is none. On one rank.
-
-    `body` is given where the collar is to be joined to its mesh.
-    """
-    points, degree = geometry.trace.points, geometry.trace.degree
-    try:
-        shell = collar.surround(
-            geometry.outline, wanted.width, wanted.count * (2 if degree == 1 else 1)
-        )
-        corners = shell[0][shell[1]]
-        size = float(np.linalg.norm(corners[:, 0] - corners[:, 1], axis=1).max())
-        if body:
-            enlarged = collar.enlarge(body, shell, size)
-            conductivity = collar.extend_conductivity(body, enlarged)
-        else:
-            enlarged, degree = fill(*shell, size), 3
-            conductivity = np.ones(len(enlarged.cells))
-        phi, w = base_functions(enlarged, conductivity, degree, wanted.kind, wanted.count, points)
-    except InputError as error:
-        return str(error)
-    return Family(wanted.width, phi, w, conforming=body is not None)
+    own = own_family(trace.points, norms, modes)
+    traces, basis = make_basis(norms, modes, own, families, sides, method)
+    return BaseFunctions(traces, basis, used, tuple(notes))

@@ -14,14 +14,14 @@ from scipy.spatial import KDTree
 
 from fem_cauchy.arrays import Floats, Mask
 from fem_cauchy.basis.base_functions import Family
-from fem_cauchy.inverse.model import Prior
+from fem_cauchy.basis.model import Prior
 from fem_cauchy.mesh.spread import farthest_points, last_max
 
 Window = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
-class Walls:
+class Sides:
     """Where Γ and the hidden boundary are: their nodes, and the size of the body."""
 
     measured: Floats
@@ -53,8 +53,8 @@ def _bell(centre: Floats, width: float) -> Window:
 class Maker:
     """Priors from one family, whose traces are in the common basis."""
 
-    def __init__(self, family: Family, unity: Floats, walls: Walls) -> None:
-        self.family, self.unity, self.walls = family, unity, walls
+    def __init__(self, family: Family, constant: Floats, sides: Sides) -> None:
+        self.family, self.constant, self.sides = family, constant, sides
         phi = family.phi
         self.outer = family.outer
         self.weighted = phi.values * phi.mass[:, None]
@@ -77,7 +77,7 @@ class Maker:
             b = scipy.linalg.cho_solve(
                 self.gram, (self.weighted[on].T * values[on]) @ phi.values[on] @ b
             )
-        factor = _normalised(self.family.traces @ b, self.unity)
+        factor = _normalised(self.family.traces @ b, self.constant)
         if factor is not None:
             yield Prior(factor, self.family.width, order, where)
 
@@ -92,23 +92,23 @@ class Maker:
         for chosen, number in ((self.outer, count), (~self.outer, count // 2)):
             if chosen.any():
                 x = self.family.phi.points[self.family.nodes(chosen)]
-                start = x[last_max(np.linalg.norm(x - self.walls.measured.mean(axis=0), axis=1))]
+                start = x[last_max(np.linalg.norm(x - self.sides.measured.mean(axis=0), axis=1))]
                 centres, radius = farthest_points(x, start, number)
                 for centre in centres:
                     yield from self.prior(order, "sector", chosen, _bell(centre, radius))
 
     def hidden(self, order: float) -> Iterator[Prior]:
-        if len(self.walls.hidden):
-            yield from self.prior(order, "hidden side", None, self.walls.hidden_side)
+        if len(self.sides.hidden):
+            yield from self.prior(order, "hidden side", None, self.sides.hidden_side)
 
     def patches(self, order: float, count: int) -> Iterator[Prior]:
-        for window in self.walls.patches(count) if len(self.walls.hidden) else []:
+        for window in self.sides.patches(count) if len(self.sides.hidden) else []:
             yield from self.prior(order, "hidden patch", None, window)
 
 
-def _normalised(factor: Floats, unity: Floats) -> Floats | None:
+def _normalised(factor: Floats, constant: Floats) -> Floats | None:
     """The factor without the constant, of unit rms and of least rank; None if nothing is left."""
-    varying = factor - np.outer(unity, unity @ factor)
+    varying = factor - np.outer(constant, constant @ factor)
     if not np.linalg.norm(varying) > 1e-7 * np.linalg.norm(factor):
         return None
     squares, vectors = np.linalg.eigh(varying.T @ varying)
@@ -125,7 +125,8 @@ def automatic(makers: list[Maker], own: Maker, dim: int, order: float | None) ->
     priors: list[Prior] = []
     if makers:
         wide, middle = makers[0], makers[min(1, len(makers) - 1)]
-        priors += [*wide.whole(*{at(3): 0, at(0): 0}), *wide.holes(at(0))]
+        orders = (3, 0) if order is None else (order,)
+        priors += [*wide.whole(*orders), *wide.holes(at(0))]
         if middle is not wide:
             priors += [*middle.whole(at(0)), *middle.holes(at(0))]
         priors += middle.sectors(at(0), 8)

@@ -1,12 +1,12 @@
-"""The meshed body, with Γ and the insulated parts marked."""
+"""The meshed body, with its materials and its walls."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from fem_cauchy.arrays import Floats, Mask
+from fem_cauchy.arrays import Floats
 from fem_cauchy.body import selection
+from fem_cauchy.body.walls import Walls, mark_walls
 from fem_cauchy.errors import InputError
 from fem_cauchy.mesh.boundary import BoundaryMesh, components
 from fem_cauchy.mesh.mesh import Mesh
@@ -14,8 +14,8 @@ from fem_cauchy.mesh.refine import refine
 from fem_cauchy.meshing import sizing
 from fem_cauchy.meshing.generate import Sizing
 from fem_cauchy.meshing.source import Mesher, open_body
-from fem_cauchy.problem.boundary import Where
 from fem_cauchy.problem.case import Case
+from fem_cauchy.problem.selectors import Where
 
 # τ jumps where Γ ends, so a plane mesh shrinks there: to this share of its size, with this growth.
 _FINEST, _GROWTH = 0.03, 0.13
@@ -25,11 +25,10 @@ PAPER_CELLS = 64  # across the body, and the paper's collar is one of them thick
 
 @dataclass(frozen=True)
 class Body:
-    """Ω. `measured` and `insulated` mark facets of `boundary`; `conductivity` is by cell."""
+    """Ω. `conductivity` is by cell."""
 
     boundary: BoundaryMesh
-    measured: Mask
-    insulated: Mask
+    walls: Walls
     conductivity: Floats
     mesh_size: float
     unrefined: BoundaryMesh  # the boundary before any uniform refinement
@@ -37,10 +36,6 @@ class Body:
     @property
     def mesh(self) -> Mesh:
         return self.boundary.mesh
-
-    @cached_property
-    def hidden(self) -> Mask:
-        return ~self.measured & ~self.insulated
 
 
 def build_body(case: Case, ranks: int = 1, given: Mesh | None = None) -> Body:
@@ -56,18 +51,7 @@ def build_body(case: Case, ranks: int = 1, given: Mesh | None = None) -> Body:
     _check_connected(case, unrefined)
     place = f"{case.source}: [domain] conductivity"
     conductivity = selection.conductivities(boundary.mesh, case.domain, place)
-    return Body(boundary, *_marks(case, boundary), conductivity, size, unrefined)
-
-
-def _marks(case: Case, boundary: BoundaryMesh) -> tuple[Mask, Mask]:
-    sensors = None
-    if case.readings:
-        sensors = case.readings.points.within(boundary.mesh.dim, case.domain.label).coordinates
-    place, label = f"{case.source}: [boundary]", case.domain.label
-    return (
-        selection.select(boundary, case.boundary.measured, sensors, f"{place} measured", label),
-        selection.select(boundary, case.boundary.insulated, sensors, f"{place} insulated", label),
-    )
+    return Body(boundary, mark_walls(case, boundary), conductivity, size, unrefined)
 
 
 def _refined(case: Case, boundary: BoundaryMesh, ranks: int) -> BoundaryMesh:
@@ -99,8 +83,7 @@ def _generated(case: Case, mesher: Mesher, ranks: int) -> tuple[BoundaryMesh, fl
         graded_size=_FINEST * size,
         growth=_GROWTH if dim == 2 else plan.growth,
     )
-    selectors = (*case.boundary.measured, *case.boundary.insulated)
-    if any(isinstance(selector, Where) or selector == "sensors" for selector in selectors):
+    if any(isinstance(item, Where) or item == "sensors" for item in case.boundary.selectors):
         boundary = BoundaryMesh.of(
             mesher(replace(plan, size=max(size, sizing.default_size(boundary))))
         )
@@ -116,15 +99,14 @@ def _generated(case: Case, mesher: Mesher, ranks: int) -> tuple[BoundaryMesh, fl
 
 def _singular_points(case: Case, boundary: BoundaryMesh) -> Floats | None:
     """Where the boundary condition of τ or u changes, and a plane body's re-entrant corners."""
-    measured, insulated = _marks(case, boundary)
     first, second = boundary.neighbours.T
     towards = ((boundary.centres[second] - boundary.centres[first]) * boundary.normals[first]).sum(
         axis=1
     )
     pairs = boundary.neighbours[(boundary.turns > np.radians(60)) & (towards > 0)]
     corners = [np.intersect1d(*boundary.vertices[pair])[0] for pair in pairs if len(pairs) <= 12]
-    rims = [boundary.rim(measured, ~measured), boundary.rim(insulated, ~insulated)]
-    points = np.unique(np.vstack([*rims, boundary.mesh.points[np.array(corners, int)]]), axis=0)
+    joints = mark_walls(case, boundary).joints(boundary)
+    points = np.unique(np.vstack([joints, boundary.mesh.points[np.array(corners, int)]]), axis=0)
     return points if len(points) else None
 
 

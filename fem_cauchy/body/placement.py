@@ -28,7 +28,7 @@ class Placement:
     normals: Floats
     facets: Indices  # −1 for a sensor inside Ω
     moved: Floats  # how far each was projected
-    has_normal: Mask  # on the boundary, not on a corner, and not on an insulated part
+    has_normal: Mask  # on the boundary, not on a corner, and not where the flux is known
 
 
 def _tolerance(body: Body, points: Floats) -> Floats:
@@ -49,7 +49,7 @@ def place_sensors(
     tolerance = selection.NEAR * boundary.size + _tolerance(body, x)
     _check_box(boundary, points, tolerance.max(), "sensor")
     _check_spread(boundary, points)
-    on_gamma, anywhere = project(boundary, x, body.measured), project(boundary, x)
+    on_gamma, anywhere = project(boundary, x, body.walls.measured), project(boundary, x)
     # A sensor may overshoot an end of Γ by a facet, but it may not belong to another wall.
     same_wall = (on_gamma.normals * anywhere.normals).sum(axis=1) > 0.9
     overshoot = np.where(same_wall, 2 * boundary.radii[on_gamma.facets], 1e-3 * boundary.size)
@@ -58,7 +58,9 @@ def place_sensors(
     )
     beyond = on & same_wall & (on_gamma.distances > anywhere.distances + 1e-9 * boundary.size)
     projection = project(
-        boundary, x, body.measured | np.isin(np.arange(len(boundary)), anywhere.facets[beyond])
+        boundary,
+        x,
+        body.walls.measured | np.isin(np.arange(len(boundary)), anywhere.facets[beyond]),
     )
 
     spots, positions, normal = _on_true_boundary(body, x, projection, on)
@@ -68,7 +70,7 @@ def place_sensors(
         inner &= inside
         spots.cells[inner], spots.reference[inner] = found.cells[inner], found.reference[inner]
         positions[inner] = x[inner]
-    wall = ~needs_normal & ~on & ~inner & body.insulated[anywhere.facets]
+    wall = ~needs_normal & ~on & ~inner & ~body.walls.open[anywhere.facets]
     wall &= anywhere.distances <= tolerance
     spots.cells[wall] = anywhere.spots.cells[wall]
     spots.reference[wall], positions[wall] = (
@@ -86,7 +88,7 @@ def place_sensors(
         _check_normals(points, np.flatnonzero(given & on), normals[:, : x.shape[1]], normal)
         normal[given], definite[given] = normals[given, : x.shape[1]], True
     moved = np.linalg.norm(positions - x, axis=1)
-    has_normal = on & definite & ~body.insulated[projection.facets]
+    has_normal = on & definite & ~body.walls.flux_known[projection.facets]
     return Placement(
         spots, positions, normal, np.where(on, projection.facets, -1), moved, has_normal
     )

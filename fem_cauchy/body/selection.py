@@ -11,8 +11,8 @@ from fem_cauchy.mesh import cells
 from fem_cauchy.mesh.boundary import CORNER, BoundaryMesh, components
 from fem_cauchy.mesh.locate import near_pairs, project
 from fem_cauchy.mesh.mesh import Group, Mesh
-from fem_cauchy.problem.boundary import Selector, Where
 from fem_cauchy.problem.domain import Domain
+from fem_cauchy.problem.selectors import Selector, Where
 
 NEAR = 0.02  # of the body's size: a sensor farther from the boundary is not on it
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from fem_cauchy.errors import InputError
+from fem_cauchy.jobs.folder import check_target
 from fem_cauchy.jobs.prepared import Prepared, prepare, reliability
-from fem_cauchy.jobs.publish import check_target
 from fem_cauchy.jobs.result import Result
 from fem_cauchy.problem.case import Case
 from fem_cauchy.read.case import read_case
@@ -32,7 +32,7 @@ def _read(arguments: Namespace, data: bool) -> Case:
 
     def read() -> Case:
         case = read_case(arguments.case, data=data)
-        if not data and "sensors" in (*case.boundary.measured, *case.boundary.insulated):
+        if not data and "sensors" in case.boundary.selectors:
             return read_case(arguments.case)
         return case
 
@@ -114,7 +114,7 @@ def _simulate(arguments: Namespace) -> None:
             )
         if arguments.sensors and not arguments.sensors.lstrip("-").isdecimal():
             return read_points(arguments.sensors)
-        return arguments.sensors and int(arguments.sensors)
+        return int(arguments.sensors) if arguments.sensors else None
 
     case = _read(arguments, data=False)
     options = {name: getattr(arguments, name) for name in ("noise", "seed", "frames")}

@@ -1,6 +1,7 @@
 """Harmonic fields in Ω from their boundary values, with columns shared among groups of ranks."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from hashlib import blake2b
 from typing import Any
@@ -21,7 +22,13 @@ from fem_cauchy.runtime.parallel import Comm, Groups, ranks_per_node
 from fem_cauchy.runtime.progress import Progress
 from fem_cauchy.runtime.stack import MPI
 
-Cells = tuple[Mesh, Floats]  # a mesh, and the conductivity of each cell
+
+@dataclass(frozen=True)
+class Cells:
+    """The whole mesh, and the conductivity of each cell."""
+
+    mesh: Mesh
+    conductivity: Floats
 
 
 class Forward:
@@ -47,18 +54,19 @@ class Forward:
     def _for_each_group(self, cells: Cells | None) -> tuple[Mesh | None, Floats | None]:
         if self.groups.own.rank > 0:
             return None, None
-        arrays = cells and (cells[0].points, cells[0].cells, cells[1])
-        kinds = self.groups.across.bcast(arrays and [(a.shape, a.dtype.str) for a in arrays])
-        points, nodes, conductivity = map(
-            np.ascontiguousarray, arrays or [np.empty(*k) for k in kinds]
-        )
+        across = self.groups.across
+        arrays = [cells.mesh.points, cells.mesh.cells, cells.conductivity] if cells else []
+        kinds = across.bcast([(array.shape, array.dtype.str) for array in arrays])
+        if across.rank > 0:
+            arrays = [np.empty(shape, kind) for shape, kind in kinds]
+        points, nodes, conductivity = map(np.ascontiguousarray, arrays)
         for array in (points, nodes, conductivity):
-            self.groups.across.Bcast(array)
+            across.Bcast(array)
         return Mesh(points, nodes), conductivity
 
     def dirichlet(self, fixed: Mask | None = None) -> Dirichlet:
         """The factor for these fixed nodes; by default for u's. Only one is held at a time."""
-        fixed = self.geometry.trace.touching(~self.geometry.insulated) if fixed is None else fixed
+        fixed = self.geometry.trace.touching(self.geometry.walls.open) if fixed is None else fixed
         if self._factor is None or not np.array_equal(self._factor.fixed, fixed):
             if self._factor:
                 self._factor.destroy()
@@ -69,10 +77,10 @@ class Forward:
 
     @cached_property
     def tau(self) -> Floats:
-        return self.harmonic_measure(self.geometry.measured)
+        return self.harmonic_measure(self.geometry.walls.measured)
 
     def harmonic_measure(self, facets: Mask) -> Floats:
-        """τ for these facets as Γ. Where a part is insulated but not measured, ∂τ/∂ν = 0."""
+        """τ for these facets as Γ. On a known wall that is not measured, ∂τ/∂ν = 0."""
         fixed, values = self.geometry.indicator(facets)
         dirichlet = self.dirichlet(fixed)
         with self.progress.stage("tau"):
@@ -123,6 +131,8 @@ class Forward:
         return sums
 
     def destroy(self) -> None:
+        """It may be called again."""
         if self._factor:
             self._factor.destroy()
+        self._factor = None
         self.laplace.destroy()

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import null_space
 
-from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.mesh import cells
 from fem_cauchy.mesh.cells import Spots
 from fem_cauchy.mesh.mesh import Mesh
@@ -37,6 +37,11 @@ class Functionals:
         direction = np.linalg.solve(cells.jacobians(mesh, spots), along[..., None])
         weights = (cells.slopes(degree, spots.reference) @ direction)[..., 0]
         return cls(len(spots), np.arange(len(spots)), spots.cells, weights)
+
+    def among(self, chosen: Mask) -> "Functionals":
+        """These in the places that are `chosen`, and zero in the others."""
+        owners = np.flatnonzero(chosen)[self.owners]
+        return Functionals(len(chosen), owners, self.cells, self.weights)
 
     @classmethod
     def stacked(cls, parts: "list[Functionals]") -> "Functionals":

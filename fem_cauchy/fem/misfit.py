@@ -1,13 +1,15 @@
 """The paper's misfits, L²(Γ) and H¹(Γ), from readings at points."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from fem_cauchy.arrays import Floats, Indices
-from fem_cauchy.fem.geometry import Arcs, Stations
-from fem_cauchy.inverse.model import Observations
+from fem_cauchy.fem.setup import Sensors
+from fem_cauchy.mesh.curves import Arcs
 
 
 def _links(arcs: Arcs, sensors: Indices) -> tuple[Floats, Indices, Floats]:
@@ -30,22 +32,27 @@ def _links(arcs: Arcs, sensors: Indices) -> tuple[Floats, Indices, Floats]:
     return np.where(shares > 0, shares, typical), np.vstack(pairs), gap
 
 
-def paper_misfit(
-    stations: Stations, size: float, with_slope: bool, is_flux: bool, seen: Observations
-) -> Any:
+def paper_misfit(sensors: Sensors, size: float, functional: str) -> Callable[..., Any] | None:
+    """What gives W from the sensors of each quantity; None where 1/σ weighs the readings."""
+    if functional == "sensors":
+        return None
+    return partial(_weights, sensors, size, functional == "h2")
+
+
+def _weights(sensors: Sensors, size: float, with_slope: bool, used: dict[str, Indices]) -> Any:
     """W with ‖W r‖² = ‖r_u‖² + ‖r_ν‖² in L²(Γ), and `with_slope` r_u's in H¹(Γ).
 
-    Lengths are in units of `size`, which is 1 for the paper's square.
+    Lengths are in units of `size`, which is 1 for the paper's square. The rows of u come first.
     """
-    values, slopes = seen.sensor[seen.column == 0], seen.sensor[seen.column == 1]
-    shares, pairs, gaps = _links(stations.arcs, values)
-    unit = stations.conductivity[slopes] if is_flux else 1
-    weights = np.r_[np.sqrt(shares / size), np.sqrt(_links(stations.arcs, slopes)[0] * size) / unit]
-    W = sparse.diags_array(weights, format="csr")
+    weights = []
+    for name, own in used.items():
+        shares = _links(sensors.arcs, own)[0]
+        unit = sensors.conductivity[own] if name == "flux" else 1
+        weights.append(np.sqrt(shares / size if name == "u" else shares * size) / unit)
+    W = sparse.diags_array(np.concatenate(weights), format="csr")
     if not with_slope:
         return W
+    _, pairs, gaps = _links(sensors.arcs, used["u"])
     entries = (np.sqrt(size / gaps)[:, None] * [1, -1]).ravel()
     places = (np.repeat(np.arange(len(pairs)), 2), pairs.ravel())
-    return sparse.vstack(
-        [W, sparse.csr_array((entries, places), (len(pairs), len(weights)))], "csr"
-    )
+    return sparse.vstack([W, sparse.csr_array((entries, places), (len(pairs), W.shape[1]))], "csr")

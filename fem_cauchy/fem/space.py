@@ -24,13 +24,13 @@ class Space:
 
     def __init__(self, comm: Comm, mesh: Mesh | None, trace: Trace) -> None:
         self.comm, self.trace = comm, trace
-        self.order, width = comm.bcast(mesh and (mesh.order, mesh.cells.shape[1]))
+        self.order, width = comm.bcast((mesh.order, mesh.cells.shape[1]) if mesh else None)
         if mesh is None or comm.rank > 0:
             mesh = Mesh(np.empty((0, trace.dim)), np.empty((0, width), np.int64))
         self.mesh = stack.create_mesh(comm, mesh.points, mesh.cells, self.order)
         self.V = dolfinx.fem.functionspace(self.mesh, stack.lagrange(trace.dim, trace.degree))
         self.index_map = self.V.dofmap.index_map
-        self.owned = int(self.index_map.size_local)
+        self.owned, self.size = int(self.index_map.size_local), int(self.index_map.size_global)
         count = self.mesh.topology.index_map(trace.dim).size_local
         self.original_cells = np.asarray(self.mesh.topology.original_cell_index[:count])
 
@@ -76,7 +76,11 @@ class Space:
     def by_cell(self, values: Floats | None) -> Any:
         """A piecewise constant Function from values that rank 0 holds for all cells."""
         wanted = self.comm.gather(self.original_cells)
-        own = self.comm.scatter(wanted and values is not None and [values[w] for w in wanted])
+        shares = None
+        if self.comm.rank == 0:
+            assert wanted is not None and values is not None
+            shares = [values[cells] for cells in wanted]
+        own = self.comm.scatter(shares)
         space = dolfinx.fem.functionspace(self.mesh, ("DG", 0))
         function = dolfinx.fem.Function(space)
         function.x.array[space.dofmap.list[: len(own), 0]] = own

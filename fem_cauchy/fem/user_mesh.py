@@ -39,7 +39,7 @@ def gather(domain: Domain) -> Pieces | None:
         if numbered:
             rows = index.local_to_global(rows.ravel().astype(np.int32)).reshape(rows.shape)
         found = mesh.comm.gather(rows)
-        return found and np.concatenate(found)
+        return np.concatenate(found) if found else None
 
     local = stack.geometry_nodes(mesh)[:count]
     order = np.argsort(dolfinx.cpp.io.perm_vtk(mesh.topology.cell_type, local.shape[1]))
@@ -62,8 +62,8 @@ def gather(domain: Domain) -> Pieces | None:
     return points, blocks
 
 
-def as_simplices(pieces: Pieces | None) -> Mesh | None:
-    return pieces and as_mesh(*pieces, "the DOLFINx mesh")
+def as_simplices(pieces: Pieces) -> Mesh:
+    return as_mesh(*pieces, "the DOLFINx mesh")
 
 
 class Transfer:

@@ -2,6 +2,7 @@
 
 For a value p·c of the field, the error is p·(R K − I) c + p·R noise: a bias and the noise's effect.
 Each has a factor F, with its share of the bound ‖Fᵀ p‖, and the bound is their sum.
+benchmarks/tuning.py tries the constants.
 """
 
 from collections.abc import Sequence
@@ -11,12 +12,16 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.basis.model import Basis
 from fem_cauchy.inverse.evidence import Fit
-from fem_cauchy.inverse.model import Basis, Observations, compact
+from fem_cauchy.inverse.matrices import compact
+from fem_cauchy.inverse.observations import Observations
 from fem_cauchy.inverse.tikhonov import Tikhonov
 
 BIAS_DEVIATIONS = 2.5
 NOISE_DEVIATIONS = 2.5
+UNNOTICED = 0.5  # of the variance at which a prior would just begin to show in the data
+LARGEST_UNNOTICED = 10.0  # times the estimate's rms
 _LOSS = 0.004  # of a squared factor; it lowers the bound by half as much
 
 
@@ -28,9 +33,9 @@ class BoundFactors:
     noise: Floats
 
     @classmethod
-    def of(cls, R: Floats, K: Floats, fields: Floats, reach: Floats) -> "BoundFactors":
-        """`fields` is the factor of the fields allowed for; `reach` is each row's noise."""
-        return cls((R @ K) @ fields - fields, compact(R * reach))
+    def of(cls, R: Floats, K: Floats, fields: Floats, allowance: Floats) -> "BoundFactors":
+        """`fields` is the factor of the fields allowed for; `allowance` is each row's noise."""
+        return cls((R @ K) @ fields - fields, compact(R * allowance))
 
     def squares(self, rows: Floats) -> Floats:
         """bias² and noise² for each row p: 2 × rows."""
@@ -59,7 +64,7 @@ class BoundFactors:
 
 @dataclass(frozen=True)
 class Gap:
-    """How the squares of a Spread change in frames that lack k readings. Each factor has rank k."""
+    """How the factors' squares change in frames that lack k readings. Each has the rank k."""
 
     frames: Indices
     removed: BoundFactors
@@ -87,12 +92,12 @@ def total(squares: Floats, scales: Floats) -> Floats:
 def plausible_fields(basis: Basis, fit: Fit, estimate: Floats) -> Floats:
     """The fields that the data suggest, and of every prior as much as could have gone unnoticed.
 
-    Far from Γ the data alone would allow anything, so what is unnoticed is capped at ten times the
-    rms of the `estimate` on ∂Ω.
+    Far from Γ the data alone would allow anything, so what is unnoticed is capped by the rms of the
+    `estimate` on ∂Ω.
     """
-    varying = estimate - np.outer(basis.unity, basis.unity @ estimate)
-    cap = 100 * max(np.mean(np.sum(varying**2, axis=0)), fit.unseen.min())
-    variances = fit.weights + np.minimum(fit.unseen / 2, cap)
+    varying = estimate - np.outer(basis.constant, basis.constant @ estimate)
+    cap = LARGEST_UNNOTICED**2 * max(np.mean(np.sum(varying**2, axis=0)), fit.unseen.min())
+    variances = fit.weights + np.minimum(UNNOTICED * fit.unseen, cap)
     factors = [np.sqrt(v) * prior.factor for v, prior in zip(variances, basis.priors, strict=True)]
     return BIAS_DEVIATIONS * compact(np.hstack(factors))
 
@@ -105,14 +110,14 @@ def bounded_fields(basis: Basis, M: float) -> Floats:
     """
     rank = np.concatenate([np.arange(n) / n for n in np.bincount(basis.mode_pieces)])
     weights = M / basis.mode_sizes * np.where(rank >= 0.5, np.sqrt(2), 1)
-    return np.eye(len(basis.unity), len(weights)) * weights
+    return np.eye(len(basis.constant), len(weights)) * weights
 
 
-def guard(seen: Observations, reach: Floats, fields: Floats, unity: Floats) -> Floats:
+def guard(seen: Observations, allowance: Floats, fields: Floats) -> Floats:
     """The map R with the least bias² + noise² at every point, for these fields and this noise."""
-    return Tikhonov.whitened(seen, reach, fields, unity).maps(1.0)[1]
+    return Tikhonov.whitened(seen, allowance, fields).maps(1.0)[1]
 
 
-def noise_reach(freedom: Floats) -> Floats:
+def noise_deviations(freedom: Floats) -> Floats:
     """How many standard deviations of noise to allow: more, where few readings estimated it."""
     return stdtrit(np.clip(freedom, 2, 1e6), ndtr(NOISE_DEVIATIONS))

@@ -1,6 +1,6 @@
 """Choose sensors among candidates so that the worst bound on a target is least.
 
-The fields are c = fields · z with ‖z‖ ≤ 1, and each reading is divided by the reach of its noise.
+The fields are c = fields · z with ‖z‖ ≤ 1, and each reading is divided by its noise's allowance.
 With the posterior covariance Σ = (AᵀA + I)⁻¹ of the chosen rows A, a target p has the bias ‖Σ p‖,
 and bias² + noise² = pᵀ Σ p. That sum ranks all the candidates at once; the bound itself decides
 among the best few.
@@ -12,15 +12,15 @@ import numpy as np
 
 from fem_cauchy.arrays import Floats
 
-_FREE = 30.0  # the constant's size, over the largest field's: large enough to count as unknown
+_FREE = 30.0  # a free direction's size, over the largest field's: large enough to count as unknown
 _SHARPNESS = 16  # the power of the mean that stands for the worst target
 _WATCHED = 48  # targets that the ranking looks at
 
 
 class Design:
-    def __init__(self, K: Floats, targets: Floats, fields: Floats, unity: Floats) -> None:
+    def __init__(self, K: Floats, targets: Floats, fields: Floats, free: Floats) -> None:
         """`K` is 2 × candidates × N, already weighted; `targets` is t × N."""
-        T = np.column_stack([fields, _FREE * np.abs(fields).max() * unity])
+        T = np.column_stack([fields, _FREE * np.abs(fields).max() * free])
         self.A, self.P = K @ T, targets @ T
         self.cross = self.A @ self.P.T
         self.own = np.einsum("icn,jcn->ijc", self.A, self.A)
@@ -46,13 +46,11 @@ class Design:
         AF, PF = self.A @ F.T, self.P @ F.T
         variance = self.prior - (PF**2).sum(axis=1)
         worst = np.argsort(-variance)[: _WATCHED * 2 : 1 + (len(variance) > _WATCHED * 2)]
-        g, h = self.cross[:, :, worst] - AF @ PF[worst].T
-        (a, b), (_, d) = (self.own - np.einsum("icn,jcn->ijc", AF, AF) + np.eye(2)[..., None])[
-            ..., None
-        ]
-        left = (
-            variance[worst] - (d * g * g - 2 * b * g * h + a * h * h) / (a * d - b * b)
-        ) / variance.max()
+        g, h = self.cross[:, :, worst] - AF @ PF[worst].T  # each reading's covariance with a target
+        own = self.own - np.einsum("icn,jcn->ijc", AF, AF) + np.eye(2)[..., None]
+        (a, b), (_, d) = own[..., None]  # the two readings' covariance
+        gain = (d * g * g - 2 * b * g * h + a * h * h) / (a * d - b * b)
+        left = (variance[worst] - gain) / variance.max()
         for _ in range(int(np.log2(_SHARPNESS)) - 1):
             left *= left
         scores = left.sum(axis=1).astype(np.float32)  # so that rounding picks no twin

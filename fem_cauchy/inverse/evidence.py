@@ -1,9 +1,9 @@
 """How much of each prior, and how much noise, the data call for.
 
-The field is a constant plus a sum of independent priors with variances θⱼ, so the readings have
-the covariance C = Σ θⱼ (K Tⱼ)(K Tⱼ)ᵀ + diag(v σ²), with one v for each column. The evidence is
-their likelihood with the constant integrated out, multiplied over the frames. MacKay's fixed-point
-iteration raises it.
+The field is its free directions plus a sum of independent priors with variances θⱼ, so the readings
+have the covariance C = Σ θⱼ (K Tⱼ)(K Tⱼ)ᵀ + diag(v σ²), with one v for each noise group. The
+evidence is their likelihood with the free directions integrated out, multiplied over the frames.
+MacKay's fixed-point iteration raises it. benchmarks/tuning.py tries the constants.
 """
 
 from collections.abc import Sequence
@@ -13,17 +13,19 @@ import numpy as np
 import scipy.linalg
 
 from fem_cauchy.arrays import Floats, Mask
-from fem_cauchy.inverse.model import Observations, Prior, compact
+from fem_cauchy.basis.model import Prior
+from fem_cauchy.inverse.matrices import compact, levels, without
+from fem_cauchy.inverse.observations import Observations
 
 # A fixed count, so that the result is a smooth function of the data. Stopping early also leaves
 # weight on every prior that explains them about equally well, which averages over those priors.
-_ITERATIONS = 15
+ITERATIONS = 15
 # Among thirty priors, some fit the noise by chance. A prior that determines γ parameters pays about
 # this much times log(1 + γ) / 2 of the log evidence.
-_TOLL = 1.0
+TOLL = 1.0
 _LEAST_NOISE = 1e-5  # of the signal: below it, discretisation and rounding take over
 _MESH_ERROR = 2e-3  # of the signal, at most, on a default mesh
-_MOST_DIRECTIONS = 300  # of one column's readings; the rest count as noise
+_MOST_DIRECTIONS = 300  # of one group's readings; the rest count as noise
 
 
 @dataclass(frozen=True)
@@ -31,110 +33,147 @@ class Fit:
     weights: Floats  # θ
     unseen: Floats  # the variance of each prior that would just begin to show in the data
     variances: Floats  # v
-    coarse: Mask  # the columns whose noise is too large to be a mere error of the mesh
-    freedom: Floats  # each column's readings less the parameters that they determine
+    coarse: Mask  # the groups whose noise is too large to be a mere error of the mesh
+    freedom: Floats  # each group's readings less the parameters that they determine
     parameters: float  # how many parameters the data determine
     log_evidence: float  # per frame
-    gain: float  # the factor on the second column that all this is for
+    gain: float  # the factor on the readings of derivatives that all this is for
 
 
-def _span(rows: Floats, priors: Sequence[Prior]) -> Floats:
-    """An orthonormal basis of what the priors and the constant (the last column) give here."""
-    if len(rows) <= 80:
-        return np.eye(len(rows))
-    Q, R = scipy.linalg.qr(rows, mode="economic", check_finite=False)
-    images = [R[:, -1:], *(R[:, :-1] @ prior.factor for prior in priors)]
+def combined(priors: Sequence[Prior], weights: Floats) -> Floats:
+    """The factor of the priors' weighted sum."""
+    pairs = zip(weights, priors, strict=True)
+    return compact(np.hstack([np.sqrt(weight) * p.factor for weight, p in pairs if p.active]))
+
+
+def _span(K: Floats, K_free: Floats, priors: Sequence[Prior]) -> Floats:
+    """An orthonormal basis of what the priors and the free directions give in these rows."""
+    if len(K) <= 80:
+        return np.eye(len(K))
+    Q, R = scipy.linalg.qr(np.hstack([K, K_free]), mode="economic", check_finite=False)
+    N = K.shape[1]
+    images = [R[:, N:], *(R[:, :N] @ prior.factor for prior in priors)]
     stacked = compact(np.hstack([image / max(np.linalg.norm(image), 1e-300) for image in images]))
     U, s, _ = np.linalg.svd(stacked, full_matrices=False)
     return Q @ U[:, s > 3e-6][:, :_MOST_DIRECTIONS]
 
 
 def _gain_step(P: Floats, a: Floats, signal: Floats) -> float:
+    """A Gauss–Newton step along the fitted `signal`, as a factor on the gain."""
     curvature = np.sum(signal * (P @ signal))
     return float(np.clip(1 - np.sum(signal * a) / curvature, 0.25, 4)) if curvature > 1 else 1.0
 
 
 class Evidence:
-    """The evidence of any data at these rows. The work on K is done once."""
+    """The evidence of any data at these rows. The work on K is done once.
+
+    Each group's rows are reduced to the few directions that a field can give, and all else in them
+    is noise.
+    """
 
     def __init__(self, seen: Observations, priors: Sequence[Prior]) -> None:
-        self.column, self.sigma = seen.column, seen.sigma
+        self.group, self.sigma, self.counts = seen.group, seen.sigma, seen.counts
         self.active = np.array([prior.active for prior in priors])
-        whitened = np.column_stack([seen.K, seen.ones]) / seen.sigma[:, None]
-        bases = [_span(whitened[seen.column == c], priors) for c in (0, 1)]
-        self.basis = scipy.linalg.block_diag(*bases)  # rows of u come first
-        self.reduced_column = np.repeat([0, 1], [basis.shape[1] for basis in bases])
-        self.counts = np.bincount(seen.column, minlength=2)
-        K = self.basis.T @ whitened
-        self.ones = K[:, -1]
-        reduced = [K[:, :-1] @ prior.factor for prior in priors]
-        self.covariances = np.array([(image @ image.T).ravel() for image in reduced])
-        # The mean square that the smoothest prior gives each column: it makes them comparable.
-        squares = np.bincount(self.reduced_column, (reduced[0] ** 2).sum(axis=1), 2)
+        K, self.free = seen.K / seen.sigma[:, None], seen.K_free / seen.sigma[:, None]
+        groups = np.arange(len(self.counts))
+        bases = [_span(K[seen.group == g], self.free[seen.group == g], priors) for g in groups]
+        self.basis = scipy.linalg.block_diag(*bases)
+        self.reduced_group = np.repeat(groups, [basis.shape[1] for basis in bases])
+        self.spare = self.counts - self._by_reduced_group(np.ones(len(self.reduced_group)))
+        reduced = self.basis.T @ np.hstack([K, self.free])
+        reduced_K, self.reduced_free = np.hsplit(reduced, [K.shape[1]])
+        images = [reduced_K @ prior.factor for prior in priors]
+        self.covariances = np.array([(image @ image.T).ravel() for image in images])
+        # The mean square that the smoothest prior gives each group: it makes them comparable.
+        squares = self._by_reduced_group((images[0] ** 2).sum(axis=1))
         self.response = np.maximum(squares / np.maximum(self.counts, 1), 1e-300)
 
-    def _by_column(self, values: Floats) -> Floats:
-        return np.bincount(self.column, values, minlength=2)
+    def _by_group(self, values: Floats) -> Floats:
+        return np.bincount(self.group, values, minlength=len(self.counts))
 
-    def fit(self, data: Floats, known: Mask, free_gain: bool = False) -> Fit:
-        """Fit θ, v in the columns not `known` to have v = 1, and perhaps the second one's gain."""
-        d, ones = data / self.sigma[:, None], (self.column == 0) / self.sigma
-        level = ones @ d / (ones @ ones)
-        d = compact(d - np.outer(ones, level)) / np.sqrt(d.shape[1])
-        y = self.basis.T @ d
-        outside = self._by_column(((d - self.basis @ y) ** 2).sum(axis=1))
-        spare = self.counts - np.bincount(self.reduced_column, minlength=2)
-        power = self._by_column((d**2).sum(axis=1)) / np.maximum(self.counts, 1)
-        flat = 1e-16 * max(np.mean(level**2), 1e-100)  # constant data still need a scale
+    def _by_reduced_group(self, values: Floats) -> Floats:
+        return np.bincount(self.reduced_group, values, minlength=len(self.counts))
+
+    def _outside(self, d: Floats) -> Floats:
+        """Each group's sum of squares beyond its reduced directions."""
+        return self._by_group(((d - self.basis @ (self.basis.T @ d)) ** 2).sum(axis=1))
+
+    def fit(self, seen: Observations, known: Mask | None = None, free_gain: bool = False) -> Fit:
+        """Fit θ, v in the groups not `known` to have v = 1, and perhaps the derivatives' gain."""
+        known = np.zeros(len(self.counts), bool) if known is None else known
+        frames = seen.data.shape[1]
+        gained = np.array([free_gain and group.derivative for group in seen.groups])
+        d, along_gain, flat = self._few_columns(seen, gained)
+        y, outside = self.basis.T @ d, self._outside(d)
+        power = self._by_group((d**2).sum(axis=1)) / np.maximum(self.counts, 1)
         signal = max((power / self.response).max(), flat) * self.response
         least = _LEAST_NOISE**2 * signal
         v = np.where(known, np.maximum(1, least), 1e-3 * np.maximum(power, 1e-2 * signal))
-        size = len(y)
-        traces = self.covariances[:, :: size + 1] @ (1 / signal[self.reduced_column])
+        traces = self.covariances[:, :: len(y) + 1] @ (1 / signal[self.reduced_group])
         theta = self.active * len(d) / np.maximum(traces, 1e-6 * traces.max()) / self.active.sum()
-        gain, second = 1.0, self.reduced_column == 1
-        for step in range(_ITERATIONS + 1):
+        gain = 1.0
+        for step in range(ITERATIONS + 1):
             P, log_determinant = self._precision(theta, v)
-            a, noise = P @ y, v[self.reduced_column]
+            a, noise = P @ y, v[self.reduced_group]
             wanted, offered = (self.covariances @ np.stack([a @ a.T, P], -1).reshape(-1, 2)).T
             offered = np.maximum(offered, 1e-12 * np.abs(offered).max() + 1e-300)
-            freedom = spare + v * np.bincount(self.reduced_column, np.diag(P), 2)
-            if step < _ITERATIONS:
-                toll = 1 + _TOLL / (1 + theta * offered)
-                theta = theta * np.clip(wanted / offered / toll, 1e-3, 1e3)
-                residual = outside + v**2 * np.bincount(self.reduced_column, (a**2).sum(axis=1), 2)
-                # A flat prior on σ, not on log σ, keeps a few readings from being fitted exactly.
-                left = np.maximum(freedom - 1 / data.shape[1], freedom / 3 + 1e-9)
-                v = np.where(known, v, np.maximum(residual / left, least))
-                if free_gain:  # a Gauss–Newton step along that column's fitted signal
-                    change = _gain_step(P, a, (y - noise[:, None] * a) * second[:, None])
-                    gain, y = gain * change, np.where(second[:, None], change * y, y)
-                    outside[1], v[1] = change**2 * outside[1], change**2 * v[1]
-        used = self.counts > 0
-        cost = log_determinant + np.sum(a * y) + np.sum((outside / v + spare * np.log(v))[used])
-        log_evidence = float(self.counts[1] * np.log(gain) - cost / 2)
+            freedom = self.spare + v * self._by_reduced_group(np.diag(P))
+            if step == ITERATIONS:
+                break
+            toll = 1 + TOLL / (1 + theta * offered)
+            theta = theta * np.clip(wanted / offered / toll, 1e-3, 1e3)
+            residual = outside + v**2 * self._by_reduced_group((a**2).sum(axis=1))
+            # A flat prior on σ, not on log σ, keeps a few readings from being fitted exactly.
+            left = np.maximum(freedom - 1 / frames, freedom / 3 + 1e-9)
+            v = np.where(known, v, np.maximum(residual / left, least))
+            if free_gain:
+                misfit = (noise * gained[self.reduced_group])[:, None] * a
+                change = _gain_step(P, a, gain * (self.basis.T @ along_gain) - misfit)
+                gain, v = gain * change, np.where(gained, change**2 * v, v)
+                altered = d + (gain - 1) * along_gain
+                y, outside = self.basis.T @ altered, self._outside(altered)
+        beyond = (outside / v + self.spare * np.log(v))[self.counts > 0]
+        cost = log_determinant + np.sum(a * y) + np.sum(beyond)
         return Fit(
-            theta,
-            1 / offered,
-            v,
-            v > _MESH_ERROR**2 * signal,
-            freedom,
-            float(theta @ offered),
-            log_evidence,
-            gain,
+            weights=theta,
+            unseen=1 / offered,
+            variances=v,
+            coarse=v > _MESH_ERROR**2 * signal,
+            freedom=freedom,
+            parameters=float(theta @ offered),
+            log_evidence=float(self.counts[gained].sum() * np.log(gain) - cost / 2),
+            gain=gain,
         )
 
+    def _few_columns(self, seen: Observations, gained: Mask) -> tuple[Floats, Floats, float]:
+        """The weighted data less their levels, in as few columns as keep their mean products.
+
+        Also how they change with the gain of the groups `gained`, and a variance for data that
+        have none.
+        """
+        d = seen.data / self.sigma[:, None]
+        flat = 1e-16 * max(np.sum(levels(self.free, d) ** 2) / d.shape[1], 1e-100)
+        parts = [without(self.free, d)]
+        if gained.any():
+            weights = gained[self.group] / self.sigma
+            parts.append(without(self.free, seen.readings * weights[:, None]))
+        few = compact(np.vstack(parts)) / np.sqrt(d.shape[1])
+        return few[: len(d)], few[len(d) :], flat
+
     def _precision(self, theta: Floats, v: Floats) -> tuple[Floats, float]:
-        """C⁻¹ with the constant projected out, and the logarithm of its determinant's inverse."""
-        size = len(self.ones)
+        """C⁻¹ without the free directions, and the logarithm of its determinant's inverse."""
+        size = len(self.reduced_group)
         C = (theta @ self.covariances).reshape(size, size)
-        C[np.diag_indices(size)] += v[self.reduced_column] + 1e-14 * np.diag(C)
+        C[np.diag_indices(size)] += v[self.reduced_group] + 1e-14 * np.diag(C)
         try:
             root = scipy.linalg.cholesky(C, lower=True, check_finite=False)
         except np.linalg.LinAlgError:  # rounding has swamped the noise
             root = scipy.linalg.cholesky(C + 1e-11 * np.diag(np.diag(C)), lower=True)
         inverse = scipy.linalg.lapack.dpotri(root, lower=1)[0]
         inverse += np.tril(inverse, -1).T
-        q = inverse @ self.ones
-        log_determinant = 2 * np.log(np.diag(root)).sum() + np.log(q @ self.ones)
-        return inverse - np.outer(q, q) / (q @ self.ones), log_determinant
+        log_determinant = 2 * np.log(np.diag(root)).sum()
+        for direction in self.reduced_free.T:
+            q = inverse @ direction
+            inverse = inverse - np.outer(q, q) / (q @ direction)
+            log_determinant += np.log(q @ direction)
+        return inverse, log_determinant

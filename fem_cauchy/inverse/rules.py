@@ -19,6 +19,7 @@ class Spectrum:
     outside: float  # ‖d − U Uᵀ d‖²
     count: int  # independent readings
     noise: float  # ε², the expected ‖noise‖²
+    rows: int  # all readings
 
     def passed(self, alpha: Floats) -> Floats:
         return self.s**2 / (self.s**2 + alpha[:, None])
@@ -37,7 +38,7 @@ class Spectrum:
     def evidence(self, alpha: Floats) -> Floats:
         """−log of the marginal likelihood, but for a constant."""
         damped = self.damped(alpha)
-        variance = self.noise / (self.count + 1)
+        variance = self.noise / self.rows
         return (damped @ self.energies / variance - np.log(damped).sum(axis=1)) / 2
 
     def gcv(self, alpha: Floats) -> Floats:

@@ -1,9 +1,9 @@
-"""Tikhonov's problem in standard form, with the constant left free.
+"""Tikhonov's problem in standard form, with some directions F left free.
 
-    (z, level) = argmin ‖W (K T z + level · 1 − d)‖² + α ‖z‖²,    c = T z + level · unity
+    (z, level) = argmin ‖W (K T z + K F level − (d − d₀))‖² + α ‖z‖²,    c = T z + F level
 
-W weighs the misfit. T is the inverse of the penalty's L, so that ‖z‖ = ‖L b‖. A penalised constant
-would give different answers in kelvin and in Celsius.
+W weighs the misfit. T is the inverse of the penalty's L, so that ‖z‖ = ‖L b‖. F is usually the
+constant, which if penalised would give different answers in kelvin and in Celsius.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from fem_cauchy.arrays import Floats
-from fem_cauchy.inverse.model import Observations
+from fem_cauchy.inverse.matrices import without
+from fem_cauchy.inverse.observations import Observations
 from fem_cauchy.inverse.petsc import least_squares, singular_triplets
 from fem_cauchy.inverse.rules import Spectrum
 
@@ -24,54 +25,53 @@ class Tikhonov:
     seen: Observations
     W: Any  # sparse, terms × rows
     T: Floats  # N × n
-    unity: Floats  # the coefficients of the constant 1
 
     @classmethod
-    def whitened(cls, seen: Observations, sigma: Floats, T: Floats, unity: Floats) -> "Tikhonov":
+    def whitened(cls, seen: Observations, sigma: Floats, T: Floats) -> "Tikhonov":
         """With each reading weighted by 1/σ."""
-        return cls(seen, sparse.diags_array(1 / sigma, format="csr"), T, unity)
+        return cls(seen, sparse.diags_array(1 / sigma, format="csr"), T)
 
     @cached_property
-    def _ones(self) -> Floats:
-        return self.W @ self.seen.ones
-
-    def _free(self, weighted: Floats) -> Floats:
-        """What is left of weighted readings when the best constant is taken out."""
-        return weighted - np.outer(self._ones, self._ones @ weighted) / (self._ones @ self._ones)
+    def _free(self) -> Floats:
+        return self.W @ self.seen.K_free
 
     @cached_property
     def A(self) -> Floats:
-        return self._free(self.W @ (self.seen.K @ self.T))
+        return without(self._free, self.W @ (self.seen.K @ self.T))
 
     @cached_property
     def _svd(self) -> tuple[Floats, Floats, Floats]:
         U, s, V = singular_triplets(self.A)
         kept = s > 1e-14 * s[0]
-        return self._free(U[:, kept]), s[kept], V[:, kept]
+        return without(self._free, U[:, kept]), s[kept], V[:, kept]
 
     def spectrum(self, sigma: Floats) -> Spectrum:
         """What the rules for α need, averaged over the frames. `sigma` is each row's noise."""
         U, s, _ = self._svd
-        d = self._free(self.W @ self.seen.data)
+        d = without(self._free, self.W @ self.seen.data)
         beta = U.T @ d
         outside = np.sum((d - U @ beta) ** 2) / d.shape[1]
         noise = float(np.sum(self.W.power(2) @ sigma**2))
-        return Spectrum(s, np.mean(beta**2, axis=1), outside, len(self.seen.K) - 1, noise)
+        rows, free = self.seen.K_free.shape
+        return Spectrum(s, np.mean(beta**2, axis=1), outside, rows - free, noise, rows)
 
     def maps(self, alpha: float) -> tuple[Floats, Floats]:
-        """The matrices that take readings to z, and to c."""
+        """The matrices that take d − d₀ to z, and to c."""
         U, s, V = self._svd
         to_z = (V * (s / (s**2 + alpha))) @ (self.W.T @ U).T
-        return to_z, self._coefficients(to_z, None)
+        return to_z, self._coefficients(to_z, self._to_level)
 
     def solve(self, data: Floats, alpha: float, comm: Any) -> Floats:
         """c for each column of `data`, by a least-squares solve with no SVD. Collective."""
-        z = least_squares(self.A, self._free(self.W @ data), alpha, comm)
-        return self._coefficients(z, data)
+        z = least_squares(self.A, without(self._free, self.W @ data), alpha, comm)
+        return self._coefficients(z, self._to_level @ data)
 
-    def _coefficients(self, z: Floats, data: Floats | None) -> Floats:
-        """c from z. No `data` stands for the identity matrix."""
-        mean = self.W.T @ self._ones / (self._ones @ self._ones)
-        c = self.T @ z
-        level = (mean if data is None else mean @ data) - mean @ self.seen.K @ c
-        return c + np.outer(self.unity, level)
+    @cached_property
+    def _to_level(self) -> Floats:
+        """The map from readings to the levels that fit them best."""
+        return np.linalg.solve(self._free.T @ self._free, (self.W.T @ self._free).T)
+
+    def _coefficients(self, z: Floats, level_of_data: Floats) -> Floats:
+        penalised = self.T @ z
+        level = level_of_data - self._to_level @ self.seen.K @ penalised
+        return penalised + self.seen.free @ level

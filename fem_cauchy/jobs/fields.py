@@ -1,16 +1,18 @@
 """u, the bound and the reliable region at every node of Ω, computed on demand. All collective."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Mask
-from fem_cauchy.fem.measure import positive_share
+from fem_cauchy.errors import InputError, choices
+from fem_cauchy.fem.model import Model
+from fem_cauchy.fem.shares import positive_share
 from fem_cauchy.inverse.bound import BoundFactors, Gap, total
 from fem_cauchy.inverse.estimate import Estimate
-from fem_cauchy.jobs.model import Model
+from fem_cauchy.method import Tables
 from fem_cauchy.problem.formula import evaluate
 from fem_cauchy.problem.settings import Output
 
@@ -23,19 +25,23 @@ def reliable(output: Output, tau: Floats, bound: Floats | None) -> Mask:
 class Reconstruction:
     """The fields of one estimate."""
 
-    def __init__(self, model: Model, estimate: Estimate) -> None:
-        assert model.tables.operators
-        self.model, self.estimate = model, estimate
-        self.traces = model.tables.operators.functions.traces
+    def __init__(
+        self, model: Model, traces: Floats, estimate: Estimate, like: "Reconstruction | None"
+    ) -> None:
+        self.model, self.traces, self.estimate = model, traces, estimate
+        # The first of those that have the same bias and noise.
+        self._like: Reconstruction | None = (like._like or like) if like else None
 
-    def _squares(self, *spreads: BoundFactors) -> Floats:
-        factors = [factor for spread in spreads for factor in (spread.bias, spread.noise)]
+    def _squares(self, *pairs: BoundFactors) -> Floats:
+        factors = [factor for pair in pairs for factor in (pair.bias, pair.noise)]
         with self.model.progress.stage("bound"):
             return self.model.forward.sums_of_squares(self.traces, factors)
 
     @cached_property
     def _whole(self) -> Floats:
-        return self._squares(self.estimate.spread.shortened(self.traces))
+        if self._like:
+            return self._like._whole
+        return self._squares(self.estimate.estimator.factors.shortened(self.traces))
 
     def _with_gap(self, gap: Gap | None) -> Floats:
         """bias² and noise² in the frames that have this gap, or none."""
@@ -48,8 +54,10 @@ class Reconstruction:
         return self.model.forward.dirichlet().extend(self.traces @ coefficients)
 
     def _bounds(self, squares: Floats, frames: Any) -> Floats:
-        bounds, offsets = total(squares, self.estimate.scales[frames]), self.estimate.offsets
-        return bounds if offsets is None else bounds + np.abs(self._extend(offsets[:, frames]))
+        bounds = total(squares, self.estimate.scales[frames])
+        if self.estimate.from_guard is not None:
+            bounds += np.abs(self._extend(self.estimate.from_guard[:, frames]))
+        return bounds
 
     def u(self, frame: int) -> Floats:
         return self._extend(self.estimate.coefficients[:, [frame]])[:, 0]
@@ -74,12 +82,21 @@ class Reconstruction:
 class Fields:
     """All the fields of a result, by name."""
 
-    def __init__(self, model: Model, estimate: Estimate | None) -> None:
-        self.model, self.output = model, model.case.output
-        self._solved = estimate and Reconstruction(model, estimate)
+    def __init__(
+        self, model: Model, tables: Tables, estimate: Estimate | None, like: "Fields | None"
+    ) -> None:
+        self.model, self.tables, self.output = model, tables, model.case.output
+        self._solved: Reconstruction | None = None
+        if estimate and tables.functions:
+            earlier = like._solved if like else None
+            self._solved = Reconstruction(model, tables.functions.traces, estimate, earlier)
         self.names = ["u", "tau", "bound", "reliable"] if estimate else ["tau", "reliable"]
         if estimate and self.output.true_solution:
             self.names += ["true", "error"]
+
+    def check_names(self, names: Sequence[str]) -> None:
+        for name in set(names) - set(self.names):
+            raise InputError(f"this result has no field '{name}'. {choices(name, self.names)}")
 
     def one(self, name: str, frame: int) -> Floats:
         if self._solved and name in ("u", "bound"):
@@ -111,9 +128,9 @@ class Fields:
 
     def reliable_share(self, frame: int) -> float:
         """The share of Ω that is reliable in this frame."""
-        reach, tolerance = self.model.tables.reach, self._solved and self.output.tolerance
-        if not tolerance and reach.threshold == self.output.threshold:
-            return reach.share
+        tolerance = self.output.tolerance if self._solved else None
+        if not tolerance and self.tables.tau.threshold == self.output.threshold:
+            return self.tables.tau.share
         margins = [self.model.forward.tau - self.output.threshold]
         if tolerance:
             margins.append(tolerance - self.one("bound", frame))

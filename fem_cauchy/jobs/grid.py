@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.fem.model import Model
 from fem_cauchy.fem.space import Space
 from fem_cauchy.jobs.fields import Fields
-from fem_cauchy.jobs.model import Model
 from fem_cauchy.runtime.parallel import on_root, raise_everywhere
 from fem_cauchy.runtime.stack import MPI, dolfinx
 from fem_cauchy.viz.scene import Scene
@@ -37,9 +37,7 @@ def write_fields(path: Path, fields: Fields, frames: int | None) -> None:
     space, groups = forward.space, forward.groups
     cells, kind = _own_cells(space)
     first_cell, first_point = space.comm.exscan(len(cells)) or 0, space.index_map.local_range[0]
-    grid = field_file.GridSizes(
-        space.index_map.size_global, space.comm.allreduce(len(cells)), cells.shape[1]
-    )
+    grid = field_file.GridSizes(space.size, space.comm.allreduce(len(cells)), cells.shape[1])
     kinds = {name: np.uint8 if name == "reliable" else np.float64 for name in fields.names}
     offsets = on_root(groups.world, lambda: field_file.lay_out(path, grid, kinds, frames))
     first_group, failures = groups.across.rank == 0, []
@@ -74,7 +72,7 @@ def scene(
     model: Model, fields: dict[str, Floats], sensors: Floats, frame: int | None
 ) -> Scene | None:
     """The fields with the boundary, on rank 0. Collective."""
-    space, geometry = model.forward.space, model.setup.geometry
+    space, geometry = model.forward.space, model.geometry
     cells, kind = _own_cells(space)
     pieces = space.comm.gather((_in_space(space.points), cells, *fields.values()))
     if model.comm.rank > 0:
@@ -82,16 +80,16 @@ def scene(
     points, cells, *whole = map(np.concatenate, zip(*pieces, strict=True))
     tiles = geometry.trace.tiles
     return Scene(
-        geometry.dim,
-        points,
-        cells,
-        kind,
-        dict(zip(fields, whole, strict=True)),
-        model.case.output.threshold,
-        geometry.trace.points,
-        tiles.reshape(-1, geometry.dim),
-        np.repeat(geometry.measured, tiles.shape[1]),
-        np.repeat(geometry.insulated, tiles.shape[1]),
-        sensors,
-        frame,
+        dim=geometry.dim,
+        points=points,
+        cells=cells,
+        cell_type=kind,
+        fields=dict(zip(fields, whole, strict=True)),
+        threshold=model.case.output.threshold,
+        wall_points=geometry.trace.points,
+        wall_tiles=tiles.reshape(-1, geometry.dim),
+        measured=np.repeat(geometry.walls.measured, tiles.shape[1]),
+        wall_kinds=np.repeat(geometry.walls.kind, tiles.shape[1]),
+        sensors=sensors,
+        frame=frame,
     )

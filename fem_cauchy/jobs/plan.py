@@ -8,21 +8,23 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from fem_cauchy import method
 from fem_cauchy.arrays import Floats, Mask
 from fem_cauchy.body.body import Body
 from fem_cauchy.body.selection import extent, select
 from fem_cauchy.errors import InputError, SolverError
-from fem_cauchy.fem.measure import positive_share
+from fem_cauchy.fem.model import Model
+from fem_cauchy.fem.shares import positive_share
 from fem_cauchy.inverse import bound
 from fem_cauchy.inverse.design import Design
-from fem_cauchy.inverse.model import Observations
+from fem_cauchy.inverse.observe import observe
 from fem_cauchy.jobs import grid, notices, summary
-from fem_cauchy.jobs.model import Model
-from fem_cauchy.jobs.publish import check_target, drafted
+from fem_cauchy.jobs.folder import check_target, drafted
 from fem_cauchy.mesh.spread import farthest_points, spread_over
-from fem_cauchy.problem.boundary import Where
+from fem_cauchy.method import Tables
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.readings import Points, Readings
+from fem_cauchy.problem.selectors import Where
 from fem_cauchy.problem.settings import Method
 from fem_cauchy.read.readings import read_points, read_readings
 from fem_cauchy.runtime.parallel import on_root
@@ -39,39 +41,40 @@ class Plan:
     The bounds are those that `solve` guarantees for a field of norm at most M.
     """
 
-    def __init__(self, model: Model, even: Floats, choices: dict[str, Mask]) -> None:
-        case, tables = model.case, model.tables
-        assert tables.operators and tables.setup.sensors and tables.setup.probes is not None
-        self._model, self._stations, self._operators = model, tables.setup.sensors, tables.operators
+    def __init__(
+        self, model: Model, tables: Tables, even: Floats, choices: dict[str, Mask]
+    ) -> None:
+        case, setup = model.case, model.setup
+        assert tables.functions and tables.responses and setup.sensors and setup.probes is not None
+        self._model, self._candidates, self._functions = model, setup.sensors, tables.functions
+        self._responses = tables.responses["sensors"]
         self._sigma = np.array([case.plan.u_sigma, case.plan.dudn_sigma or np.inf])
         M = case.method.prior_bound or _ASSUMED_SIGNAL * self._sigma[0]
-        self._fields = bound.bounded_fields(self._operators.functions.basis, M)
-        wanted = (tables.reach.probes > case.output.threshold) | (case.plan.target is not None)
+        self._fields = bound.bounded_fields(self._functions.basis, M)
+        wanted = (tables.tau.probes > case.output.threshold) | (case.plan.target is not None)
         if not wanted.any():
             raise InputError(
                 f"{case.source}: too little of the body is reliable. Set [plan] target."
             )
-        self._target, self._rows = tables.setup.probes[wanted], tables.operators.probes[wanted]
+        self._target = setup.probes[wanted]
+        self._rows = tables.responses["probes"]["u"].matrix[wanted]
         with model.progress.stage("placement"):
-            evenly = KDTree(self._stations.positions).query(even)[1].tolist()
+            evenly = KDTree(self._candidates.positions).query(even)[1].tolist()
             self._chosen, found = on_root(model.comm, lambda: self._place(evenly))
-        self.sensors: Floats = self._stations.rounded(tables.setup.geometry.size)[self._chosen]
-        notes = [
-            *tables.setup.geometry.notes,
-            *[notices.GUIDE_ONLY] * (tables.setup.geometry.dim == 3),
-        ]
+        self.sensors: Floats = setup.geometry.rounded(self._candidates.positions[self._chosen])
+        notes = [*setup.geometry.notes, *notices.about_tau(setup.geometry)]
         if not case.method.prior_bound:
             notes.append(
                 f"[method] prior_bound is not given, so M = {M:g} ({_ASSUMED_SIGNAL} × u_sigma) is "
                 "assumed. The positions depend little on it; the bounds depend on it strongly."
             )
-        self.summary: dict[str, Any] = summary.of_setup(model) | found
+        self.summary: dict[str, Any] = summary.of_setup(model, tables) | found
         for table in ("data", "method"):  # the candidates' own, not the user's
             del self.summary["settings"][table]
         self.summary["settings"]["plan"] = case.plan.model_dump(mode="json", exclude_none=True)
         self.summary |= {
             "prior_bound": {"M": M, "source": "given" if case.method.prior_bound else "assumed"},
-            "reliable_share": tables.reach.share,
+            "reliable_share": tables.tau.share,
             "choices": self._ranked(choices),
             "warnings": [],
             "notes": notes,
@@ -79,9 +82,9 @@ class Plan:
         }
 
     def _design(self, noise: float = 1.0, among: Any = slice(None)) -> Design:
-        K = self._operators.sensors.reshape(2, len(self._stations), -1)[:, among]
-        reach = noise * bound.NOISE_DEVIATIONS * self._sigma[:, None, None]
-        return Design(K / reach, self._rows, self._fields, self._operators.functions.basis.unity)
+        K = np.array([self._responses[name].matrix[among] for name in ("u", "dudn")])
+        allowance = noise * bound.NOISE_DEVIATIONS * self._sigma[:, None, None]
+        return Design(K / allowance, self._rows, self._fields, self._functions.basis.free)
 
     def _place(self, evenly: list[int]) -> tuple[list[int], dict[str, Any]]:
         design, count = self._design(), len(evenly)
@@ -91,8 +94,8 @@ class Plan:
 
         greedy = design.extended([], count)
         chosen = sorted(design.improved(min(greedy, evenly, key=worst), 1 + (count <= 64)))
-        more = design.extended(chosen, min(2 * count, len(self._stations)))
-        everywhere = list(range(len(self._stations)))
+        more = design.extended(chosen, min(2 * count, len(self._candidates)))
+        everywhere = list(range(len(self._candidates)))
         layouts = [greedy[: (count + 1) // 2], chosen, more[: 3 * count // 2], more, everywhere]
         by_count = {len(layout): worst(layout) for layout in layouts}
         by_noise = {
@@ -134,18 +137,19 @@ class Plan:
         }
 
     def _pictured_fields(self) -> dict[str, Floats]:
-        functions, forward = self._operators.functions, self._model.forward
-        column = np.repeat(np.flatnonzero(np.isfinite(self._sigma)), len(self._chosen))
-        sensor = np.resize(self._chosen, len(column))
-        K, sigma = (
-            self._operators.sensors[column * len(self._stations) + sensor],
-            self._sigma[column],
-        )
-        seen = Observations(K, np.zeros((len(K), 1)), column, sensor, sigma, np.ones(2, bool))
-        reach = bound.NOISE_DEVIATIONS * sigma
-        guard = bound.guard(seen, reach, self._fields, functions.basis.unity)
-        spread = bound.BoundFactors.of(guard, K, self._fields, reach).shortened(functions.traces)
-        squares = forward.sums_of_squares(functions.traces, [spread.bias, spread.noise])
+        functions, forward = self._functions, self._model.forward
+        blank = np.full(len(self._candidates), np.nan)
+        blank[self._chosen] = 0
+        sigmas = {n: s for n, s in zip(("u", "dudn"), self._sigma, strict=True) if np.isfinite(s)}
+        columns = dict.fromkeys(sigmas, blank) | {f"{n}_sigma": s for n, s in sigmas.items()}
+        readings = Readings(self._candidates.positions, **columns)
+        usable = {name: self._candidates.can_read(name) & readings.given(name) for name in sigmas}
+        seen = observe(readings, self._responses, usable, functions.basis)
+        allowance = bound.NOISE_DEVIATIONS * seen.sigma
+        guard = bound.guard(seen, allowance, self._fields)
+        factors = bound.BoundFactors.of(guard, seen.K, self._fields, allowance)
+        factors = factors.shortened(functions.traces)
+        squares = forward.sums_of_squares(functions.traces, [factors.bias, factors.noise])
         bounds = np.sqrt(squares).sum(axis=0)
         reliable = forward.tau > self._model.case.output.threshold
         return {"tau": forward.tau, "bound": bounds, "reliable": reliable.astype(np.uint8)}
@@ -204,13 +208,13 @@ def _trial(case: Case, body: Body) -> tuple[Readings, Points | Floats, Floats, d
     """A sensor on every candidate, the target, an even layout, and the choices of Γ."""
     wish, place = case.plan, f"{case.source}: [plan]"
     if wish.u_sigma is None or (
-        wish.dudn_sigma is None and np.any(body.measured & ~body.insulated)
+        wish.dudn_sigma is None and np.any(body.walls.measured & ~body.walls.flux_known)
     ):
         raise InputError(f"{place} needs the sensors' noise. Give u_sigma and dudn_sigma.")
     if not 2 <= wish.sensors <= wish.candidates:
         raise InputError(f"{place} sensors must be from 2 to candidates = {wish.candidates}.")
-    even = spread_over(body.boundary, body.measured, wish.sensors)
-    candidates = spread_over(body.boundary, body.measured, wish.candidates)
+    even = spread_over(body.boundary, body.walls.measured, wish.sensors)
+    candidates = spread_over(body.boundary, body.walls.measured, wish.candidates)
     candidates[KDTree(candidates).query(even)[1]] = even
     parts = case.boundary.measured
     choices = wish.choices or {str(part): (part,) for part in parts} | {
@@ -230,9 +234,9 @@ def plan(case: Case, comm: Any = None) -> Plan:
     """Propose positions on Γ for `case.plan.sensors` sensors. It needs no readings. Collective."""
     model = Model(case, comm)
     with model.working():
-        body = model.mesh()
-        readings, target, even, choices = on_root(model.comm, lambda: _trial(case, body))  # type: ignore[arg-type]
-        method = Method(collar_width=0, smoothness=2, prior_bound=case.method.prior_bound)
-        model.case = replace(case, readings=readings, probes=target, method=method)
-        model.build(body, inverse=True)
-        return Plan(model, even, choices)
+        model.mesh()
+        readings, target, even, choices = model.from_body(lambda body: _trial(case, body))
+        plain = Method(collar_width=0, smoothness=2, prior_bound=case.method.prior_bound)
+        model.case = replace(case, readings=readings, probes=target, method=plain)
+        model.place(readings)
+        return Plan(model, method.prepare(model), even, choices)

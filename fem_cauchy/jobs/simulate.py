@@ -10,14 +10,13 @@ from numpy.typing import ArrayLike
 from fem_cauchy.arrays import Floats
 from fem_cauchy.body.body import Body
 from fem_cauchy.errors import InputError
-from fem_cauchy.jobs.model import Model
-from fem_cauchy.jobs.setup import Readers, Setup, set_up
+from fem_cauchy.fem.functionals import Functionals
+from fem_cauchy.fem.model import Model
 from fem_cauchy.mesh.spread import spread_over
 from fem_cauchy.problem import limits
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.formula import evaluate
 from fem_cauchy.problem.readings import Points, Readings
-from fem_cauchy.runtime.parallel import on_root
 from fem_cauchy.write.atomic import whole_file
 from fem_cauchy.write.columns import write_columns
 
@@ -49,43 +48,44 @@ def simulate(
             )
         if not 0 <= (noise or 0) < np.inf or seed < 0 or not 0 < (frames or 1) <= limits.FRAMES:
             raise InputError("the noise and the seed must be 0 or more, and the frames 1 or more.")
-        body = model.mesh()
-        model.setup, readers = on_root(model.comm, lambda: _set_up(case, body, sensors))  # type: ignore[arg-type]
-        model.setup.geometry.check_driven(case.source)
-        stations = model.setup.sensors
-        assert stations
-        exact = _exact(model, readers, formula, frames or 1).reshape(2, len(stations), -1)
+        model.mesh()
+        model.place(model.from_body(lambda body: _blank(case, body, sensors)))
+        model.geometry.check_driven(case.source)
+        placed = model.setup.sensors
+        assert placed
+        exact = _exact(model, formula, frames or 1).reshape(2, len(placed), -1)
         model.close()
-    exact[1, ~stations.has_normal] = np.nan
+    exact[1, ~placed.has_normal] = np.nan
     rng, columns = np.random.default_rng(seed), []
     for values, stated in zip(exact, (case.plan.u_sigma, case.plan.dudn_sigma), strict=True):
         rms = np.sqrt(np.nansum(values**2) / max(np.isfinite(values).sum(), 1))
         sigma = noise * rms if noise is not None else stated or _DEFAULT_NOISE * rms
         noisy = values + sigma * rng.standard_normal(values.shape)
         columns.append(None if np.isnan(values).all() else noisy if frames else noisy[:, 0])
-    return Readings(stations.rounded(model.setup.geometry.size), *columns)  # type: ignore[misc]
+    return Readings(model.geometry.rounded(placed.positions), *columns)  # type: ignore[misc]
 
 
-def _set_up(case: Case, body: Body, sensors: Any) -> tuple[Setup, Readers]:
+def _blank(case: Case, body: Body, sensors: Any) -> Readings:
+    """Readings that only place the sensors."""
     if sensors is None:
         sensors = case.readings.points if case.readings else case.plan.sensors
     if isinstance(sensors, int | np.integer):
         if not 0 < sensors <= limits.SENSORS:
             raise InputError(f"the number of sensors must be from 1 to {limits.SENSORS:,}.")
-        sensors = spread_over(body.boundary, body.measured, int(sensors))
+        sensors = spread_over(body.boundary, body.walls.measured, int(sensors))
     points = Points.of(sensors, "the sensors")
-    return set_up(case, body, Readings(points, np.zeros(len(points.coordinates))))
+    return Readings(points, np.zeros(len(points.coordinates)))
 
 
-def _exact(model: Model, readers: Readers, formula: str, frames: int) -> Floats:
+def _exact(model: Model, formula: str, frames: int) -> Floats:
     """u and ∂u/∂ν at the sensors: 2m × frames."""
-    geometry, stations, forward = model.setup.geometry, model.setup.sensors, model.forward
-    assert stations
+    geometry, placed, forward = model.geometry, model.setup.sensors, model.forward
+    assert placed
 
     def at(points: Floats) -> Floats:
         return np.column_stack([evaluate(formula, points, frame) for frame in range(frames)])
 
-    traces, step = at(geometry.trace.points), 1e-5 * geometry.size * stations.normals
+    traces, step = at(geometry.trace.points), 1e-5 * geometry.size * placed.normals
     if not np.isfinite(traces).all():
         raise InputError(
             f"the field {formula!r} is not finite on the boundary. Move its singularity."
@@ -93,9 +93,9 @@ def _exact(model: Model, readers: Readers, formula: str, frames: int) -> Floats:
     strongest = int(traces.std(axis=0).argmax())
     solved = forward.dirichlet().extend(traces[:, [strongest]])[:, 0]
     miss = solved - evaluate(formula, forward.space.points, strongest)
-    square = forward.space.comm.allreduce(miss @ miss) / forward.space.index_map.size_global
+    square = forward.space.comm.allreduce(miss @ miss) / forward.space.size
     if np.sqrt(square) <= 0.005 * traces[:, strongest].std() + 1e-9 * np.abs(traces).max():
-        x = stations.positions
+        x = placed.positions
         return np.vstack([at(x), (at(x + step) - at(x - step)) / (2e-5 * geometry.size)])
     if model.comm.rank == 0:
         warnings.warn(
@@ -103,7 +103,8 @@ def _exact(model: Model, readers: Readers, formula: str, frames: int) -> Floats:
             "wall or a material. The readings are those of the solution with its boundary values.",
             stacklevel=3,
         )
-    return forward.responses(readers.sensors, traces)
+    functionals = model.setup.readers["sensors"].functionals
+    return forward.responses(Functionals.stacked(list(functionals.values())), traces)
 
 
 def write_readings(path: Path, readings: Readings) -> None:

@@ -10,9 +10,11 @@ import numpy as np
 
 from fem_cauchy import __version__
 from fem_cauchy.arrays import Floats
-from fem_cauchy.jobs.model import Model
-from fem_cauchy.jobs.observe import second_quantity
+from fem_cauchy.basis.model import BaseFunctions
+from fem_cauchy.fem.model import Model
+from fem_cauchy.inverse.evidence import Fit
 from fem_cauchy.jobs.solution import Solution
+from fem_cauchy.method import Tables
 from fem_cauchy.problem.readings import Points
 from fem_cauchy.runtime import stack
 
@@ -20,7 +22,7 @@ FORMAT = 1
 
 
 def settings(model: Model) -> dict[str, Any]:
-    case, geometry = model.case, model.setup.geometry
+    case, geometry = model.case, model.geometry
     parts = {"domain": case.domain, "boundary": case.boundary, "method": case.method.resolved()}
     parts |= {"solver": case.solver, "output": case.output}
     found = {name: part.model_dump(mode="json", exclude_none=True) for name, part in parts.items()}
@@ -48,8 +50,8 @@ def versions() -> dict[str, str]:
     return found
 
 
-def of_setup(model: Model) -> dict[str, Any]:
-    geometry = model.setup.geometry
+def of_setup(model: Model, tables: Tables) -> dict[str, Any]:
+    geometry = model.geometry
     return {
         "format_version": FORMAT,
         "case": model.case.source,
@@ -57,17 +59,15 @@ def of_setup(model: Model) -> dict[str, Any]:
         "mesh": {
             "dimension": geometry.dim,
             "cells": geometry.cells,
-            "unknowns": model.tables.reach.unknowns,
+            "unknowns": tables.unknowns,
             "size": geometry.size,
         },
         "versions": versions(),
     }
 
 
-def _prior(model: Model, solution: Solution) -> dict[str, Any]:
+def _prior(functions: BaseFunctions, fit: Fit) -> dict[str, Any]:
     """The priors, by their shares of the parameters that the data determine."""
-    assert model.tables.operators
-    functions, fit = model.tables.operators.functions, solution.estimator.findings.fit
     found: dict[str, Any] = {
         "collars": [asdict(collar) for collar in functions.collars],
         "functions": functions.traces.shape[1],
@@ -96,26 +96,33 @@ def _extreme(boundary: dict[str, Floats], dim: int, pick: Any) -> dict[str, Any]
     }
 
 
-def of_solution(model: Model, solution: Solution, boundary: dict[str, Floats]) -> dict[str, Any]:
-    estimator, readings, sensors = solution.estimator, solution.readings, model.setup.sensors
-    assert sensors
-    seen, findings, residuals = estimator.tikhonov.seen, estimator.findings, solution.residuals
+def of_solution(
+    model: Model, tables: Tables, solution: Solution, boundary: dict[str, Floats]
+) -> dict[str, Any]:
+    estimator, readings, sensors = (
+        solution.estimate.estimator,
+        solution.readings,
+        model.setup.sensors,
+    )
+    assert sensors and tables.functions
+    seen, findings, residuals = estimator.seen, estimator.findings, solution.estimate.residuals
     noise, misfit = {}, {"normalised": float(np.sqrt(np.nanmean(residuals**2)))}
-    for column, name in enumerate(("u", second_quantity(readings))):
-        own = seen.column == column
-        if own.any():
-            sigma = estimator.sigma[own]
-            source = "estimated" if findings.estimated[column] else "stated"
-            noise[name] = {"sigma": float(np.sqrt(np.mean(sigma**2))), "source": source}
-            misfit[name] = float(np.sqrt(np.nanmean((residuals[own] * sigma[:, None]) ** 2)))
-    given, dim = model.case.method.prior_bound, model.setup.geometry.dim
+    for number, group in enumerate(seen.groups):
+        own = seen.group == number
+        sigma, source = (
+            estimator.sigma[own],
+            "estimated" if findings.estimated[number] else "stated",
+        )
+        noise[group.name] = {"sigma": float(np.sqrt(np.mean(sigma**2))), "source": source}
+        misfit[group.name] = float(np.sqrt(np.nanmean((residuals[own] * sigma[:, None]) ** 2)))
+    given, dim = model.case.method.prior_bound, model.geometry.dim
     dead = {name: np.isnan(value).any(axis=1) for name, value in readings.values.items()}
     found = {
         "frames": readings.frames,
         "sensors": {
             "file": readings.points.source,
             "count": len(sensors),
-            "readings_used": len(seen.K),
+            "readings_used": len(seen),
             "inside": int(sensors.inside.sum()),
             "largest_projection_distance": float(sensors.moved.max()),
             "dead_rows": {name: (np.flatnonzero(rows) + 1).tolist() for name, rows in dead.items()},
@@ -123,16 +130,21 @@ def of_solution(model: Model, solution: Solution, boundary: dict[str, Floats]) -
         },
         "alpha": estimator.choice.alpha,
         "alpha_rule": estimator.choice.rule,
-        "prior": _prior(model, solution),
+        "prior": _prior(tables.functions, findings.fit),
         "noise": noise,
         "misfit": misfit,
         "prior_bound": {
             "M": given or solution.size,
             "source": "given" if given else "estimated",
-            "length": model.setup.geometry.norms.length,
+            "length": model.geometry.norms.length,
         },
     }
     if len(boundary["x"]):
         extremes = {"lowest": np.argmin, "highest": np.argmax}
         found["hidden_boundary"] = {k: _extreme(boundary, dim, f) for k, f in extremes.items()}
     return found
+
+
+def costs(model: Model) -> dict[str, Any]:
+    parallel = {"ranks": model.comm.size, **model.solvers}
+    return {"parallel": parallel, "seconds": model.progress.rounded()}

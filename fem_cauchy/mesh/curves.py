@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.arrays import Floats, Indices, Mask
+from fem_cauchy.mesh.boundary import BoundaryMesh
 
 
 @dataclass(frozen=True)
@@ -44,3 +45,26 @@ def chains(segments: Indices) -> list[Chain]:
         if walk:
             found.append(Chain(np.array(walk), np.array(nodes)))
     return found
+
+
+@dataclass(frozen=True)
+class Arcs:
+    """Where points lie along the connected stretches of some facets of a plane body."""
+
+    stretch: Indices  # −1 for a point that is on none
+    along: Floats
+    lengths: Floats  # by stretch
+    closed: Mask
+
+    @classmethod
+    def of(cls, boundary: BoundaryMesh, chosen: Mask, facets: Indices, points: Floats) -> "Arcs":
+        stretch, start = np.full(len(boundary) + 1, -1), np.zeros(len(boundary) + 1)
+        first = np.zeros(len(boundary) + 1, int)
+        found = chains(boundary.vertices[chosen]) if boundary.mesh.dim == 2 else []
+        for number, chain in enumerate(found):
+            own = np.flatnonzero(chosen)[chain.segments]
+            stretch[own], first[own] = number, chain.nodes[:-1]
+            start[own] = chain.lengths(boundary.mesh.points)[:-1]
+        along = start[facets] + np.linalg.norm(points - boundary.mesh.points[first[facets]], axis=1)
+        lengths = np.array([chain.lengths(boundary.mesh.points)[-1] for chain in found])
+        return cls(stretch[facets], along, lengths, np.array([c.closed for c in found], bool))

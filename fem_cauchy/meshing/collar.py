@@ -7,8 +7,7 @@ import numpy as np
 import shapely
 from scipy.spatial import ConvexHull, KDTree
 
-from fem_cauchy.arrays import Floats, Indices
-from fem_cauchy.body.body import Body
+from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.errors import InputError
 from fem_cauchy.mesh.boundary import BoundaryMesh
 from fem_cauchy.mesh.curves import chains
@@ -50,13 +49,13 @@ def surround(outline: Outline, width: float, segments: int) -> Shell:
     return origin + outline.size * points, facets
 
 
-def enlarge(body: Body, shell: Shell, size: float) -> Mesh:
+def enlarge(boundary: BoundaryMesh, measured: Mask, shell: Shell, size: float) -> Mesh:
     """Ω̃ as Ω's own cells followed by the collar's, with the regions and Γ tagged."""
-    mesh, outline = body.mesh, Outline.of(body.boundary)
+    mesh, outline = boundary.mesh, Outline.of(boundary)
     collar = fill(*_joined([(outline.points, outline.facets), shell]), size)
     shared = len(outline.points)
     number = np.arange(len(collar.points)) + len(mesh.points) - shared
-    number[:shared] = np.unique(body.boundary.vertices)
+    number[:shared] = np.unique(boundary.vertices)
     if mesh.order == 2:  # the collar takes over the curved edges of ∂Ω
         own = middle_nodes(mesh, number[collar.cells])
         collar = quadratic(collar)
@@ -72,16 +71,14 @@ def enlarge(body: Body, shell: Shell, size: float) -> Mesh:
         Group("body", 1, np.flatnonzero(inside)),
         Group("collar", 2, np.flatnonzero(~inside)),
     )
-    return Mesh(
-        points[used], cells, regions, (Group("measured", 1, body.boundary.vertices[body.measured]),)
-    )
+    return Mesh(points[used], cells, regions, (Group("measured", 1, boundary.vertices[measured]),))
 
 
-def extend_conductivity(body: Body, enlarged: Mesh) -> Floats:
-    """Ω's conductivities, and in the collar that of the nearest boundary cell."""
-    centres = enlarged.points[enlarged.vertices[len(body.mesh.cells) :]].mean(axis=1)
-    nearest = KDTree(body.boundary.centres).query(centres)[1]
-    return np.r_[body.conductivity, body.conductivity[body.boundary.cell[nearest]]]
+def extend_by_cell(boundary: BoundaryMesh, values: Floats, enlarged: Mesh) -> Floats:
+    """The values of Ω's cells, and in the collar that of the nearest boundary cell."""
+    centres = enlarged.points[enlarged.vertices[len(boundary.mesh.cells) :]].mean(axis=1)
+    nearest = KDTree(boundary.centres).query(centres)[1]
+    return np.r_[values, values[boundary.cell[nearest]]]
 
 
 def _joined(shells: list[Shell]) -> Shell:

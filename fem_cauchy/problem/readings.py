@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fem_cauchy.arrays import Floats
+from fem_cauchy.arrays import Floats, Mask
 from fem_cauchy.errors import InputError
 from fem_cauchy.problem import limits
-
-QUANTITIES = ("u", "dudn", "flux")
+from fem_cauchy.problem.quantities import QUANTITIES
 
 
 @dataclass(frozen=True)
@@ -107,7 +106,19 @@ class Readings:
 
     @property
     def frames(self) -> int:
-        return int(self.values["u"].shape[1])
+        return int(next(iter(self.values.values())).shape[1])
+
+    def given(self, name: str) -> Mask:
+        """The sensors that have a reading of this quantity, in any frame."""
+        if name not in self.values:
+            return np.zeros(len(self.positions), bool)
+        return ~np.isnan(self.values[name]).all(axis=1)
+
+    @property
+    def on_walls(self) -> Mask:
+        """The sensors with a reading that only a wall has."""
+        normal = [name for name, quantity in QUANTITIES.items() if quantity.normal]
+        return np.any([self.given(name) for name in normal], axis=0)
 
 
 def _numbers(value: Any, name: str, source: str) -> Floats:

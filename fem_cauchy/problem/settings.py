@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from fem_cauchy.problem import limits
-from fem_cauchy.problem.boundary import Selectors, Where
 from fem_cauchy.problem.formula import evaluate
 from fem_cauchy.problem.section import Count, Number, Positive, Section
+from fem_cauchy.problem.selectors import Selectors, Where
 
 Rule = Literal["evidence", "gcv", "robust-gcv", "l-curve", "discrepancy", "a-priori"]
 Functional = Literal["sensors", "l2", "h2", "discrete"]

@@ -9,12 +9,12 @@ from pydantic import StrictInt, StrictStr
 
 from fem_cauchy.errors import InputError, choices
 from fem_cauchy.problem import limits
-from fem_cauchy.problem.boundary import Boundary
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.domain import Domain
 from fem_cauchy.problem.readings import Points, Readings
 from fem_cauchy.problem.section import Positive, Section, SettingError
 from fem_cauchy.problem.settings import Method, Output, Planning, Solver
+from fem_cauchy.problem.walls import Boundary
 from fem_cauchy.read.readings import read_points, read_readings
 from fem_cauchy.read.text import check_file
 from fem_cauchy.read.toml import Document, standard_key

@@ -7,7 +7,8 @@ import numpy as np
 from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import InputError
 from fem_cauchy.problem import limits
-from fem_cauchy.problem.readings import QUANTITIES, Points, Readings
+from fem_cauchy.problem.quantities import QUANTITIES
+from fem_cauchy.problem.readings import Points, Readings
 from fem_cauchy.read.tables.arrays import Arrays
 from fem_cauchy.read.tables.columns import AXES, NORMALS, Schema, Table, bare
 from fem_cauchy.read.tables.formats import read_table

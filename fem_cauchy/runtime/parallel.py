@@ -1,7 +1,9 @@
 """Work shared among MPI ranks, and failures that reach all of them."""
 
+import gc
 import sys
 import time
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -115,14 +117,37 @@ class Groups:
         if world.size == 1:
             return cls(world, world, world)
         # MPI has only so many communicators, so a loop of solves must not make new ones.
-        if world.Get_attr(_splits_key()) is None:
-            world.Set_attr(_splits_key(), {})
-        splits, (group, place) = world.Get_attr(_splits_key()), divmod(world.rank, size)
+        splits, (group, place) = _kept_with(world, "splits"), divmod(world.rank, size)
         if size not in splits:
             splits[size] = world.Split(group, place), world.Split(place, group)
         return cls(world, *splits[size])
 
 
+def destroy_after(comm: Comm, owner: object, destroy: Callable[[], None]) -> None:
+    """Have a later call here run `destroy`, once every rank has dropped `owner`. Collective.
+
+    Destroying a parallel PETSc object is collective, so Python's collector cannot do it.
+    """
+    if comm.size == 1:
+        return
+    held = _kept_with(comm, "owners")
+    if held:
+        gc.collect()
+        dropped = comm.allgather([reference() is None for reference in held.values()])
+        for earlier, *verdicts in zip(list(held), *dropped, strict=True):
+            if all(verdicts):
+                earlier()
+                del held[earlier]
+    held[destroy] = weakref.ref(owner)
+
+
+def _kept_with(comm: Comm, name: str) -> dict:
+    """A dictionary that lasts as long as the communicator."""
+    if comm.Get_attr(_attribute_key()) is None:
+        comm.Set_attr(_attribute_key(), {})
+    return comm.Get_attr(_attribute_key()).setdefault(name, {})
+
+
 @cache
-def _splits_key() -> int:
+def _attribute_key() -> int:
     return int(MPI.Comm.Create_keyval())

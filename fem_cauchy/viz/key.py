@@ -6,7 +6,7 @@ import numpy as np
 
 from fem_cauchy.viz import scales
 from fem_cauchy.viz.scene import Scene
-from fem_cauchy.viz.views import UnitBox, hidden_tiles
+from fem_cauchy.viz.views import UnitBox
 
 
 def meanings(scene: Scene, names: list[str], target: bool = False) -> dict[str, str]:
@@ -17,7 +17,7 @@ def meanings(scene: Scene, names: list[str], target: bool = False) -> dict[str, 
     marks = {
         "measured": (scene.measured.any(), "Measured boundary Γ"),
         "insulated": (scene.insulated.any(), "Insulated boundary"),
-        "hidden": (hidden_tiles(scene).any(), "Hidden boundary"),
+        "hidden": (scene.hidden.any(), "Hidden boundary"),
         "sensors": (count, f"{count:,} sensor{'s' * (count > 1)}"),
         "target": (target, "Target"),
         "contour": (tau.min() <= scene.threshold < tau.max(), f"τ = {level}"),

@@ -9,7 +9,7 @@ from fem_cauchy.arrays import Floats
 from fem_cauchy.viz.page import FAINT, Page, plane_axes
 from fem_cauchy.viz.scales import Scale
 from fem_cauchy.viz.scene import Scene
-from fem_cauchy.viz.views import Camera, UnitBox, hidden_tiles, side_of
+from fem_cauchy.viz.views import Camera, UnitBox, side_of
 
 _TOP, _RIGHT, _BAR = 56, 100, 130  # pixels: above and beside a picture, and the shortest colour bar
 
@@ -63,7 +63,7 @@ class Panel:
 
     def _captions(self, axes: Any, name: str) -> None:
         side = self.size[1]
-        hidden = name not in ("tau", "reliable") and hidden_tiles(self.scene).any()
+        hidden = name not in ("tau", "reliable") and self.scene.hidden.any()
         style = {"size": 8, "color": FAINT, "ha": "center", "va": "center"}
         axes.text(side / 2, side + 4, "Cut open", **style)
         axes.text(1.25 * side, side + 4, "Hidden boundary" if hidden else "Boundary", **style)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from fem_cauchy.arrays import Floats, Indices, Mask
+from fem_cauchy.problem.walls import Kind
 
 
 @dataclass(frozen=True)
@@ -17,10 +18,18 @@ class Scene:
     threshold: float
     wall_points: Floats  # ∂Ω as small straight tiles: their nodes (k × dim),
     wall_tiles: Indices  # their vertices (t × dim), facet by facet,
-    measured: Mask  # and which tiles are on Γ,
-    insulated: Mask  # or insulated
+    measured: Mask  # which tiles are on Γ,
+    wall_kinds: Indices  # and the kind of their condition
     sensors: Floats  # m × dim; may be empty
     frame: int | None  # None where the data have no frames
+
+    @property
+    def insulated(self) -> Mask:
+        return self.wall_kinds == Kind.INSULATED
+
+    @property
+    def hidden(self) -> Mask:
+        return (self.wall_kinds == Kind.OPEN) & ~self.measured
 
     def least_refused_bound(self) -> float | None:
         """The tolerance, as far as the nodes tell; None where τ alone decides what is reliable."""

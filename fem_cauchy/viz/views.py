@@ -111,7 +111,7 @@ def side_of(scene: Scene, box: UnitBox) -> Floats:
 
 def cut_of(scene: Scene, box: UnitBox) -> Cut:
     """Through a hidden cavity if there is one, or else through the middle of the body."""
-    pivot, hidden = np.zeros(3), hidden_tiles(scene)
+    pivot, hidden = np.zeros(3), scene.hidden
     if (
         hidden.any()
         and not np.isin(scene.wall_tiles[hidden], scene.wall_tiles[scene.measured]).any()
@@ -129,10 +129,6 @@ def thinned(points: Floats, most: int) -> Floats:
         keys = np.rint((points - points.min(axis=0)) / step) @ 256 ** np.arange(points.shape[1])
         kept, boxes = points[np.unique(keys, return_index=True)[1]], boxes / 1.2
     return kept
-
-
-def hidden_tiles(scene: Scene) -> Mask:
-    return ~scene.measured & ~scene.insulated
 
 
 def _middle(scene: Scene, box: UnitBox, tiles: Mask) -> Floats:

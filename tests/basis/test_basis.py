@@ -9,11 +9,11 @@ from scenarios import circle, derivative, wave
 
 import fem_cauchy as fc
 from fem_cauchy.basis.base_functions import base_functions
+from fem_cauchy.basis.collars import Collar, Enlarged
 from fem_cauchy.basis.modes import smoothest_modes
 from fem_cauchy.body.body import build_body
 from fem_cauchy.fem.functionals import Functionals, recovered_derivatives
 from fem_cauchy.fem.geometry import Geometry
-from fem_cauchy.jobs.model import Model
 from fem_cauchy.mesh import cells
 from fem_cauchy.mesh.boundary import BoundaryMesh
 from fem_cauchy.mesh.locate import locate, project
@@ -31,7 +31,14 @@ def ring():
 
 
 def enlarged(body, width):
-    return collar.enlarge(body, collar.surround(collar.Outline.of(body.boundary), width, 100), 0.2)
+    shell = collar.surround(collar.Outline.of(body.boundary), width, 100)
+    return collar.enlarge(body.boundary, body.walls.measured, shell, 0.2)
+
+
+def functions_on(mesh, degree, kind, count, points):
+    plain = Enlarged(mesh, np.ones(len(mesh.cells)), degree, conforming=True)
+    family = base_functions(plain, Collar(1.0, count, kind), points)
+    return family.phi, family.traces
 
 
 @pytest.mark.parametrize("width", [0.1, 3.0])
@@ -51,7 +58,7 @@ def test_collar_is_conforming_tagged_and_keeps_the_hole(ring, width):
 @pytest.mark.parametrize("degree", [1, 2, 3])
 def test_base_functions_sum_to_one(ring, kind, degree):
     mesh = enlarged(ring, 0.2)
-    phi, w = base_functions(mesh, np.ones(len(mesh.cells)), degree, kind, 37, ring.mesh.points)
+    phi, w = functions_on(mesh, degree, kind, 37, ring.mesh.points)
     assert w.shape[1] == 37
     assert w[:, phi.waves == 0].sum(axis=1) == pytest.approx(1, abs=1e-11)
 
@@ -59,12 +66,12 @@ def test_base_functions_sum_to_one(ring, kind, degree):
 def test_smooth_base_functions_are_the_discs_harmonics():
     disc = body_of(shape="disc", mesh_size=0.15)
     mesh = enlarged(disc, 1.0)
-    phi, w = base_functions(mesh, np.ones(len(mesh.cells)), 2, "smooth", 7, circle(50))
+    phi, w = functions_on(mesh, 2, "smooth", 7, circle(50))
     assert np.sqrt(np.mean(w**2, axis=0)) == pytest.approx(0.5**phi.waves, rel=0.01)
 
 
 def dirichlet(case, values):
-    model = Model.of(case, None, inverse=False)
+    model = fc.reliability(case)._outcome.model
     traces = values(model.setup.geometry.trace.points)[:, None]
     return model, model.forward.dirichlet().extend(traces)[:, 0]
 
@@ -90,7 +97,7 @@ def test_dirichlet_solve_converges_at_the_elements_order_on_a_disc(degree):
 def test_l_shape_value_of_gopal_and_trefethen():
     case = fc.Case(SHAPES["L-shape"].domain, fc.Boundary(measured="outer"))
     model, field = dirichlet(case, lambda x: x[:, 0] ** 2)
-    spots = locate(model.cells[0], np.array([[0.99, 0.99]]))[0]
+    spots = locate(model.cells.mesh, np.array([[0.99, 0.99]]))[0]
     value = model.forward.read(Functionals.values(2, spots), field)
     assert value == pytest.approx([1.0267919261073], abs=3e-4)
 
@@ -98,7 +105,7 @@ def test_l_shape_value_of_gopal_and_trefethen():
 def test_recovered_derivative_beats_the_cells_own():
     domain = fc.Domain(shape="disc", mesh_size=0.08)
     model, field = dirichlet(fc.Case(domain, fc.Boundary(measured="outer")), wave)
-    mesh, materials = model.cells
+    mesh, materials = model.cells.mesh, model.cells.conductivity
     projection = project(BoundaryMesh.of(mesh), circle(100))
     exact = derivative(wave, projection.positions, projection.normals)
     own, recovered = (

@@ -20,7 +20,8 @@ def ill_posed(seed, rows=60, columns=30, noise=1e-3):
 
 def spectrum(A, d, noise=1e-3):
     U, s, _ = singular_triplets(A)
-    return Spectrum(s, (U.T @ d) ** 2, np.sum((d - U @ (U.T @ d)) ** 2), len(d), len(d) * noise**2)
+    outside = np.sum((d - U @ (U.T @ d)) ** 2)
+    return Spectrum(s, (U.T @ d) ** 2, outside, len(d), len(d) * noise**2, len(d))
 
 
 @settings(max_examples=30)

@@ -45,19 +45,18 @@ def test_a_gap_in_one_frame_is_as_if_left_out(prepared):
     u = U.copy()
     u[10:20, 2] = np.nan
     result = prepared.solve(fc.Readings(POINTS, u, DUDN))
-    estimator = result._solution.estimator
-    seen = estimator.tikhonov.seen
+    estimate = result._outcome.solution.estimate
+    estimator = estimate.estimator
+    seen = estimator.seen
     rows = ~np.isnan(data := np.r_[u[:, 2], DUDN[:, 2]])
-    part = estimator.tikhonov.whitened(
-        seen.rows(rows), estimator.sigma[rows], estimator.tikhonov.T, estimator.tikhonov.unity
-    )
+    part = estimator.tikhonov.whitened(seen.rows(rows), estimator.sigma[rows], estimator.tikhonov.T)
     expected = part.maps(estimator.choice.alpha)[1] @ data[rows]
-    assert result._solution.estimate.coefficients[:, 2] == pytest.approx(expected, abs=1e-7)
+    assert estimate.coefficients[:, 2] == pytest.approx(expected, abs=1e-7)
     R = part.maps(estimator.choice.alpha)[1]
-    squares = BoundFactors.of(R, seen.K[rows], estimator.fields, estimator.reach[rows]).squares(
-        prepared._model.tables.operators.probes
+    squares = BoundFactors.of(R, seen.K[rows], estimator.fields, estimator.allowance[rows]).squares(
+        prepared._tables.responses["probes"]["u"].matrix
     )
-    bound = total(squares, result._solution.estimate.scales)[:, 2]
+    bound = total(squares, estimate.scales)[:, 2]
     assert result.probes["bound"][:, 2] == pytest.approx(bound, rel=1e-6)
     wider = result.field("bound", 2).x.array / result.field("bound", 3).x.array
     assert wider.max() > 1.1 * wider.min()

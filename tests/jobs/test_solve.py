@@ -22,7 +22,7 @@ from scenarios import (
 )  # fmt: skip
 
 import fem_cauchy as fc
-from fem_cauchy.inverse.estimate import apply
+from fem_cauchy.inverse.estimate import estimate
 
 CASE = fc.Case(SQUARE, BOTTOM, bottom_readings(), probes=GRID)
 
@@ -72,11 +72,9 @@ def test_every_method(method, most):
 @pytest.mark.parallel
 @pytest.mark.parametrize("method", [{"alpha": 1e-3}, {"preset": "paper"}], ids=str)
 def test_ksp_and_svd_agree_on_a_real_problem(method):
-    solution = fc.solve(replace(CASE, method=fc.Method(**method)))._solution
-    by_svd = apply(solution.estimator, solution.estimate.filled).coefficients
-    assert (
-        0 < np.linalg.norm(solution.estimate.coefficients - by_svd) < 1e-6 * np.linalg.norm(by_svd)
-    )
+    found = fc.solve(replace(CASE, method=fc.Method(**method)))._outcome.solution.estimate
+    by_svd = estimate(found.estimator, found.seen).coefficients
+    assert 0 < np.linalg.norm(found.coefficients - by_svd) < 1e-6 * np.linalg.norm(by_svd)
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3])

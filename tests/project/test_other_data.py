@@ -34,7 +34,7 @@ def test_every_mesh_recovers_a_harmonic_field(other_data, name):
         x = (x - boundary.centroid) / boundary.size
         return np.exp(2 * x[:, 0]) * np.cos(2 * x[:, 1] + 0.5)
 
-    on_gamma = project(body.boundary, spread_over(body.boundary, body.measured, 100))
+    on_gamma = project(body.boundary, spread_over(body.boundary, body.walls.measured, 100))
     readings = fc.Readings(
         on_gamma.positions, *columns(f, on_gamma.positions, on_gamma.normals, 0.002)
     )

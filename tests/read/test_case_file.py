@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fem_cauchy.errors import InputError
-from fem_cauchy.problem.boundary import Where
+from fem_cauchy.problem.selectors import Where
 from fem_cauchy.read.case import read_case
 
 CASE = """\

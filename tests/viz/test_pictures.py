@@ -13,6 +13,7 @@ from scipy import ndimage
 
 import fem_cauchy as fc
 from fem_cauchy.jobs import publish
+from fem_cauchy.problem.walls import Kind
 from fem_cauchy.ticks import log_ticks
 from fem_cauchy.viz import key, scales, transfer
 from fem_cauchy.viz.figure import draw
@@ -44,7 +45,7 @@ def square(n=40, size=(1.0, 1.0), origin=0.0, tolerance=np.inf):
         wall_points=points[ring],
         wall_tiles=np.c_[k, np.roll(k, -1)],
         measured=k < n,
-        insulated=k >= 3 * n,
+        wall_kinds=np.where(k >= 3 * n, Kind.INSULATED, Kind.OPEN),
         sensors=np.array([[0.25, 0], [0.75, 0]]) * size + origin,
         frame=None,
     )
@@ -71,7 +72,9 @@ def shaded(image, colour):
 @pytest.fixture(scope="module")
 def shell():
     domain = fc.Domain(shape="shell", radii=(0.5, 1), mesh_size=0.35)
-    return publish.scene(fc.reliability(fc.Case(domain, fc.Boundary(measured=["outer"]))), 0)
+    return publish.scene(
+        fc.reliability(fc.Case(domain, fc.Boundary(measured=["outer"])))._outcome, 0
+    )
 
 
 @pytest.fixture(scope="module")
@@ -153,7 +156,9 @@ def test_the_legend_explains_only_what_is_there():
 @pytest.mark.parametrize("degree", [2, 3])
 def test_curved_cells_look_curved(degree):
     domain = fc.Domain(shape="disc", mesh_size=0.5, degree=degree)
-    scene = publish.scene(fc.reliability(fc.Case(domain, fc.Boundary(measured=["outer"]))), 0)
+    scene = publish.scene(
+        fc.reliability(fc.Case(domain, fc.Boundary(measured=["outer"])))._outcome, 0
+    )
     body = surfaces.body_of(scene, UnitBox(np.zeros(2), np.ones(2), np.ones(2)))
     assert body.surface.area == pytest.approx(np.pi, rel=3e-4)
     assert np.linalg.norm(body.measured.points, axis=1) == pytest.approx(1, abs=5e-4)

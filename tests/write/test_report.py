@@ -51,7 +51,7 @@ class Page(HTMLParser):
 
 
 def story_of(result, frame=None):
-    return publish._story(result, result.summary, frame)
+    return publish.story(result._outcome, result.summary, frame)
 
 
 def annulus(measured=("outer",), gains=1.0, **settings):

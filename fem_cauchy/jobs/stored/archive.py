@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,8 @@ def write(path: Path, header: dict[str, Any], body: Any) -> None:
         if dataclasses.is_dataclass(item):
             fields = {f.name: encoded(getattr(item, f.name)) for f in dataclasses.fields(item)}
             return {"class": type(item).__name__, "fields": fields}
+        if isinstance(item, dict):
+            return {"entries": {key: encoded(value) for key, value in item.items()}}
         if isinstance(item, tuple):
             return [encoded(member) for member in item]
         return item.item() if isinstance(item, np.generic) else item
@@ -37,15 +39,25 @@ def write(path: Path, header: dict[str, Any], body: Any) -> None:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    check_file(path, limits.GEOMETRY_BYTES)
+def damage_in_words(path: Path) -> Iterator[None]:
+    malformed = (ValueError, KeyError, TypeError, AttributeError)
     try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:
-            yield stored
-    except (ValueError, KeyError, TypeError, EOFError, NotImplementedError, zipfile.BadZipFile):
+        yield
+    except (*malformed, EOFError, NotImplementedError, zipfile.BadZipFile):
         raise InputError(
             f"{path} is damaged, or is not a prepared problem. Prepare it again."
         ) from None
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    check_file(path, limits.GEOMETRY_BYTES)
+    with (
+        damage_in_words(path),
+        path.open("rb") as file,
+        np.lib.npyio.NpzFile(file, allow_pickle=False) as stored,
+    ):
+        yield stored
 
 
 def read_header(path: Path) -> dict[str, Any]:
@@ -53,10 +65,11 @@ def read_header(path: Path) -> dict[str, Any]:
         return dict(json.loads(stored["header"].tobytes()))
 
 
-def read_body(path: Path, classes: Sequence[type]) -> Any:
-    """The tree. Only the listed classes are ever built."""
-    by_name = {kind.__name__: kind for kind in classes}
-    by_name |= {"Site": by_name["Setup"], "Survey": by_name["Geometry"]}
+def read_body(path: Path, classes: Mapping[str, Any]) -> Any:
+    """The tree. Only these classes are ever built."""
+
+    def entries(encoded: Any) -> dict[str, Any]:
+        return {key: decoded(value) for key, value in dict(encoded).items()}
 
     def decoded(item: Any) -> Any:
         if isinstance(item, list):
@@ -65,7 +78,9 @@ def read_body(path: Path, classes: Sequence[type]) -> Any:
             return item
         if "array" in item:
             return stored[item["array"]]
-        return by_name[item["class"]](*map(decoded, item["fields"].values()))
+        if "entries" in item:
+            return entries(item["entries"])
+        return classes[item["class"]](**entries(item["fields"]))
 
     with _opened(path) as stored:
         return decoded(json.loads(stored["body"].tobytes()))

@@ -5,7 +5,8 @@ import numpy as np
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.errors import InputError
 from fem_cauchy.problem import limits
-from fem_cauchy.problem.readings import QUANTITIES, Points
+from fem_cauchy.problem.quantities import QUANTITIES
+from fem_cauchy.problem.readings import Points
 
 
 def group_rows(keys: Floats) -> tuple[Indices, Indices]:

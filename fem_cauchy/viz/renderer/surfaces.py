@@ -9,7 +9,7 @@ from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
 
 from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.viz.scene import Scene
-from fem_cauchy.viz.views import Cut, UnitBox, cut_of, hidden_tiles
+from fem_cauchy.viz.views import Cut, UnitBox, cut_of
 
 type Mesh = Any
 
@@ -103,7 +103,7 @@ def _solid(scene: Scene, box: UnitBox, values: dict[str, Floats]) -> BodySurface
     wall.point_data.update({name: field[nodes] for name, field in values.items()})
     wall.cell_data["measured"] = scene.measured.astype(np.uint8)
     wall.cell_data["insulated"] = (scene.insulated & ~scene.measured).astype(np.uint8)
-    wall.cell_data["hidden"] = hidden_tiles(scene).astype(np.uint8)
+    wall.cell_data["hidden"] = scene.hidden.astype(np.uint8)
     kept = cut_open(wall, cut)
     faces = [_cut_face(scene, points, values, cut, which) for which in (0, 1)]
     surface = joined([shaded(piece) for piece in (kept, *faces) if piece.n_cells])

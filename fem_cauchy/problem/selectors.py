@@ -1,9 +1,9 @@
-"""Which parts of ∂Ω are measured and which are insulated."""
+"""Ways to select parts of ∂Ω: by name, by number or by position."""
 
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, StrictStr, model_validator
+from pydantic import AfterValidator, BeforeValidator, StrictInt, StrictStr, model_validator
 
 from fem_cauchy.arrays import Floats, Mask
 from fem_cauchy.errors import InputError
@@ -82,14 +82,3 @@ def _as_selectors(value: Any) -> Any:
 
 Selector = StrictStr | StrictInt | Where
 Selectors = Annotated[tuple[Selector, ...], BeforeValidator(_as_selectors)]
-
-
-class Boundary(Section):
-    """Γ (`measured`) and the parts where ∂u/∂ν = 0 exactly (`insulated`). The rest is hidden.
-
-    Each is a list of names, physical numbers or positions such as `{"y": 0}`. The name "sensors"
-    stands for the boundary near the sensors.
-    """
-
-    measured: Annotated[Selectors, Field(min_length=1)]
-    insulated: Selectors = ()

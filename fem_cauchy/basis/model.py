@@ -1,0 +1,52 @@
+"""The basis as the inverse stage knows it: matrices, and no mesh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats, Indices
+
+
+@dataclass(frozen=True)
+class Prior:
+    """One kind of field: c = factor · z with z standard normal, of unit rms on ∂Ω."""
+
+    factor: Floats  # N × rank
+    collar_width: float
+    smoothness: float | None
+    where: str
+    active: bool = True  # an inactive prior only widens the bound
+
+
+@dataclass(frozen=True)
+class Basis:
+    """N harmonic functions that are orthonormal on the open walls, and the priors on them."""
+
+    priors: tuple[Prior, ...]
+    constant: Floats  # the coefficients of the function that is 1 on those walls
+    free: Floats  # N × r: the directions that no prior penalises; r may be 0
+    norm: Floats  # M of the field c is ‖norm · c‖
+    mode_sizes: Floats  # the first functions diagonalise that norm
+    mode_pieces: Indices
+    penalty: Floats | None = None  # T, for one of the paper's functionals
+
+    def size_of(self, coefficients: Floats) -> float:
+        """M of the largest of these fields."""
+        return float(np.linalg.norm(self.norm @ coefficients, axis=0).max())
+
+
+@dataclass(frozen=True)
+class CollarUsed:
+    width: float
+    functions: int
+    conforming: bool
+
+
+@dataclass(frozen=True)
+class BaseFunctions:
+    """The N functions by their values on ∂Ω (nodes × N), and where they came from."""
+
+    traces: Floats
+    basis: Basis
+    collars: tuple[CollarUsed, ...]
+    notes: tuple[str, ...]

@@ -1,0 +1,110 @@
+"""A case on its mesh and its ranks. A prepared problem and its results share one."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from fem_cauchy.arrays import Floats
+from fem_cauchy.body.body import Body, build_body
+from fem_cauchy.fem import user_mesh
+from fem_cauchy.fem.forward import Cells, Forward
+from fem_cauchy.fem.geometry import Geometry
+from fem_cauchy.fem.setup import Setup, set_up
+from fem_cauchy.mesh.mesh import Mesh
+from fem_cauchy.problem.case import Case
+from fem_cauchy.problem.readings import Readings
+from fem_cauchy.runtime import stack
+from fem_cauchy.runtime.parallel import Comm, destroy_after, on_root, together
+from fem_cauchy.runtime.petsc_setup import petsc_options
+from fem_cauchy.runtime.progress import Progress
+from fem_cauchy.runtime.stack import MPI
+
+
+class Model:
+    """Call `mesh`, then `place`. Every method is collective, and so is the first `forward`."""
+
+    setup: Setup
+
+    def __init__(self, case: Case, comm: Comm | None) -> None:
+        stack.check()
+        if case.domain.mesh is not None:
+            comm = case.domain.mesh.comm
+        self.case, self.comm = case, MPI.COMM_WORLD if comm is None else comm
+        self.progress = Progress(speaks=self.comm.rank == 0)
+        self.cells: Cells | None = None  # on rank 0
+        self.body: Body | None = None  # on rank 0, while the tables are made
+        self._forward: Forward | None = None
+        self._transfer: user_mesh.Transfer | None = None
+        self._solvers: dict[str, Any] = {}
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        with together(self.comm), petsc_options(self.case.solver.petsc_options):
+            yield
+
+    def mesh(self) -> None:
+        domain = self.case.domain
+
+        def build() -> None:
+            given = user_mesh.as_simplices(pieces) if pieces else None
+            self.body = build_body(self.case, self.comm.size, given)
+            self.cells = Cells(
+                Mesh(self.body.mesh.points, self.body.mesh.cells), self.body.conductivity
+            )
+
+        with self.progress.stage("mesh"):
+            pieces = user_mesh.gather(domain) if domain.mesh is not None else None
+            on_root(self.comm, build)
+
+    def from_body[T](self, work: Callable[[Body], T]) -> T:
+        """Give every rank what rank 0 finds out from the whole body."""
+
+        def on_body() -> T:
+            assert self.body
+            return work(self.body)
+
+        return on_root(self.comm, on_body)
+
+    def place(self, readings: Readings | None) -> None:
+        """Locate the sensors and the probes."""
+        with self.progress.stage("locate"):
+            self.setup = self.from_body(lambda body: set_up(self.case, body, readings))
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.setup.geometry
+
+    @property
+    def forward(self) -> Forward:
+        if self._forward is None:
+            self._forward = Forward(self.comm, self.case, self.geometry, self.cells, self.progress)
+            destroy_after(self.comm, self, self._forward.destroy)
+        return self._forward
+
+    def function(self, name: str, field: Floats) -> Any:
+        """A DOLFINx Function: on the user's own mesh if the case has one."""
+        space, own_mesh = self.forward.space, self.case.domain.mesh
+        if own_mesh is None:
+            return space.function(name, field)
+        if self._transfer is None:
+            mesh = self.cells.mesh if self.cells else None
+            self._transfer = user_mesh.Transfer(own_mesh, space, mesh)
+        return self._transfer.function(name, field)
+
+    @property
+    def solvers(self) -> dict[str, Any]:
+        """How the linear systems were solved; nothing if none was. Not collective."""
+        if forward := self._forward:
+            return {"group_size": forward.distribution.group_size, "linear": forward.solver}
+        return self._solvers
+
+    def leave(self, failed: bool) -> None:
+        """Close at the end of a `with` block, unless it `failed` on what may be this rank alone."""
+        if not failed or self.comm.size == 1:
+            self.close()
+
+    def close(self) -> None:
+        self._solvers = self.solvers
+        if self._forward:
+            self._forward.destroy()
+        self._forward = self._transfer = None

@@ -1,0 +1,28 @@
+"""Small steps of dense linear algebra that several stages share."""
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats
+
+
+def compact(factor: Floats) -> Floats:
+    """F with no more columns than rows, and the same F Fᵀ."""
+    if factor.shape[1] <= factor.shape[0]:
+        return factor
+    return np.linalg.qr(factor.T, mode="r").T
+
+
+def levels(directions: Floats, values: Floats) -> Floats:
+    """How much of each of the few `directions` (columns) best fits each column of `values`."""
+    return np.linalg.solve(directions.T @ directions, directions.T @ values)
+
+
+def without(directions: Floats, values: Floats) -> Floats:
+    """What is left of `values` when the best fit of the `directions` is taken out."""
+    while directions.shape[1]:
+        first = directions[:, 0]
+        values, directions = (
+            array - np.outer(first, first @ array / (first @ first))
+            for array in (values, directions[:, 1:])
+        )
+    return values

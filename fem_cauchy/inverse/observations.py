@@ -1,0 +1,84 @@
+"""The linear model d = d₀ + K c + noise, where c holds the coefficients of N harmonic functions."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats, Indices, Mask
+
+
+@dataclass(frozen=True)
+class NoiseGroup:
+    """Rows whose noise has one unknown scale."""
+
+    name: str
+    stated: bool  # whether the user gave that scale
+    derivative: bool
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Readings of any kind as rows, in the order of their noise groups."""
+
+    K: Floats  # rows × N
+    readings: Floats  # d: rows × frames; NaN where one is missing
+    offset: Floats  # d₀: rows × frames, or one column for all frames
+    group: Indices
+    sensor: Indices
+    sigma: Floats  # as stated, or 1 in a group with no stated noise
+    groups: tuple[NoiseGroup, ...]
+    free: Floats  # N × r: the directions of c that are not penalised; r may be 0
+    K_free: Floats  # rows × r: what is read of them
+
+    def __len__(self) -> int:
+        return len(self.K)
+
+    @cached_property
+    def data(self) -> Floats:
+        """d − d₀."""
+        return self.readings - self.offset
+
+    @property
+    def stated(self) -> Mask:
+        """By group."""
+        return np.array([group.stated for group in self.groups])
+
+    @property
+    def counts(self) -> Indices:
+        """The rows of each group."""
+        return np.bincount(self.group, minlength=len(self.groups))
+
+    @property
+    def derivative(self) -> Mask:
+        """By row."""
+        return np.array([group.derivative for group in self.groups])[self.group]
+
+    def rows(self, chosen: Mask) -> "Observations":
+        by_row = ("K", "readings", "offset", "group", "sensor", "sigma", "K_free")
+        return replace(self, **{name: getattr(self, name)[chosen] for name in by_row})
+
+    def frames(self, chosen: Mask) -> "Observations":
+        offset = self.offset[:, chosen] if self.offset.shape[1] > 1 else self.offset
+        return replace(self, readings=self.readings[:, chosen], offset=offset)
+
+    def patterns(self) -> list[tuple[Mask, Indices]]:
+        """The frames, grouped by which readings they have: (rows present, frames)."""
+        present = ~np.isnan(self.readings)
+        alike: dict[bytes, list[int]] = {}
+        for frame, packed in enumerate(np.packbits(present, axis=0).T):
+            alike.setdefault(packed.tobytes(), []).append(frame)
+        return [(present[:, frames[0]], np.array(frames)) for frames in alike.values()]
+
+    def complete(self) -> tuple[Mask, "Observations"]:
+        """A large block of rows and frames with no gap in it, and which rows those are."""
+        present = ~np.isnan(self.readings)
+        if present.all():
+            return present[:, 0], self
+        common = sorted(self.patterns(), key=lambda group: (-len(group[1]), -group[0].sum()))
+        options = [rows for rows, _ in common[:20]]
+        options += [present.mean(axis=1) >= share for share in (1, 0.99, 0.9)]
+        options = [rows for rows in options if self.K_free[rows].any(axis=0).all()]
+        # More frames soon add little, but every row counts.
+        rows = max(options, key=lambda rows: rows.sum() * np.log1p(present[rows].all(axis=0).sum()))
+        return rows, self.rows(rows).frames(present[rows].all(axis=0))
