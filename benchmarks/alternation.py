@@ -46,7 +46,7 @@ def alternation(problem: Problem, seeds: range, points: np.ndarray) -> np.ndarra
     body = model.body
     trace, forward = model.setup.geometry.trace, model.forward
     fields = forward.dirichlet().extend(np.eye(len(trace)))
-    steklov = forward.laplace.coupling.T @ fields  # boundary values → weak flux
+    steklov = forward.volume.typical.coupling.T @ fields  # boundary values → weak flux
     spots = place_probes(body, Points(xy(points)))
     at_points = forward.space.sampler(Functionals.values(2, spots))(fields)
     model.close()

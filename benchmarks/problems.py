@@ -56,13 +56,15 @@ def sample(curves: list[Curve], count: int, ends: bool = False) -> tuple[np.ndar
 @dataclass(frozen=True)
 class Shape:
     domain: Domain
-    walls: dict[str, Curve]  # the outer walls in order; "inner" is a hole's
+    walls: dict[str, Curve]  # the outer walls in order; a hole's has "inner" in its name
 
     @property
     def area(self) -> shapely.Polygon:
         t = np.linspace(0, 1, 200, endpoint=False)
-        outer = np.concatenate([wall(t) for name, wall in self.walls.items() if name != "inner"])
-        holes = [xy(self.walls["inner"](t))] if "inner" in self.walls else []
+        outer = np.concatenate(
+            [wall(t) for name, wall in self.walls.items() if "inner" not in name]
+        )
+        holes = [xy(wall(t)) for name, wall in self.walls.items() if "inner" in name]
         return shapely.Polygon(xy(outer), holes)
 
     def grid(self, count: int = 1500) -> np.ndarray:

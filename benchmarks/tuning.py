@@ -12,6 +12,7 @@ import argparse
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import shapely
@@ -29,27 +30,39 @@ CONSTANTS = {
     (bound, "UNNOTICED"): (0.0, 1.0),
     (bound, "LARGEST_UNNOTICED"): (3.0, 30.0),
 }
-PRIORS = ("holes", "sector", "hidden side", "hidden patch", "everywhere")
+PRIORS = (
+    "holes",
+    "sector",
+    "hidden side",
+    "hidden patch",
+    "everywhere",
+    "outer wall",
+    "holes' walls",
+)
 
 
 def random_body(rng: np.random.Generator) -> Shape:
-    """A stretched star of five to nine corners. Every third has a hole."""
+    """A stretched star of five to nine corners. Every other one has up to three holes."""
     count = rng.integers(5, 10)
     angles = 2 * np.pi * (np.arange(count) + rng.uniform(-0.25, 0.25, count)) / count
     z = rng.uniform(0.65, 1.2, count) * np.exp(1j * angles)
     shape = polygon(*(rng.uniform(1, 2.2) * z.real + 1j * z.imag))
-    if rng.random() < 2 / 3:
+    if rng.random() < 0.5:
         return shape
-    hole = rng.uniform(0.15, 0.3) * np.exp(-2j * np.pi * np.arange(7) / 6)
-    sides = np.linspace(0, 1, 7)
-    domain = fc.Domain(
-        shape="polygon", vertices=shape.domain.vertices, holes=[xy(hole[1:]).tolist()]
-    )
-    return Shape(domain, shape.walls | {"inner": lambda t: np.interp(t, sides, hole)})
+    holes = rng.integers(1, 4)
+    centres = 0.25 * (holes > 1) * np.exp(2j * np.pi * np.arange(holes) / holes)
+    ring = rng.uniform(0.1, 0.17) * np.exp(-2j * np.pi * np.arange(7) / 6)
+    loops = [xy(centre + ring[1:]).tolist() for centre in centres]
+    walls = {
+        f"inner{k}": partial(np.interp, xp=np.linspace(0, 1, 7), fp=centre + ring)
+        for k, centre in enumerate(centres)
+    }
+    domain = fc.Domain(shape="polygon", vertices=shape.domain.vertices, holes=loops)
+    return Shape(domain, shape.walls | walls)
 
 
 def random_field(rng: np.random.Generator, shape: Shape, hidden: list):
-    """A polynomial, a wave, or sources and dipoles beyond the hidden walls or in the hole."""
+    """A polynomial, a wave, or sources and dipoles beyond the hidden walls or in the holes."""
     weights = rng.normal(size=5) + 1j * rng.normal(size=5)
     kind = rng.choice(["polynomial", "wave", "sources", "dipoles"])
     if kind == "polynomial":
@@ -59,8 +72,9 @@ def random_field(rng: np.random.Generator, shape: Shape, hidden: list):
         return lambda z: (weights[0] * np.exp(rate * z)).real
     points, normals, _ = sample(hidden, 200)
     candidates = points + normals * 10 ** rng.uniform(-1, 0, len(points))
-    if "inner" in shape.walls:
-        candidates = np.r_[candidates, 0.08 * np.exp(2j * np.pi * rng.random(100))]
+    for hole in (wall for name, wall in shape.walls.items() if "inner" in name):
+        centre = hole(np.arange(6) / 6).mean()
+        candidates = np.r_[candidates, centre + 0.05 * np.exp(2j * np.pi * rng.random(100))]
     area = shape.area.buffer(0.03)
     outside = candidates[~shapely.contains_xy(area, candidates.real, candidates.imag)]
     poles = rng.choice(outside, rng.integers(1, 4))
@@ -73,7 +87,7 @@ def random_field(rng: np.random.Generator, shape: Shape, hidden: list):
 def random_problem(rng: np.random.Generator, fields: int) -> tuple[fc.Prepared, list]:
     """One body with its sensors, and for each field the readings and the truth at the probes."""
     shape = random_body(rng)
-    outer = [name for name in shape.walls if name != "inner"]
+    outer = [name for name in shape.walls if "inner" not in name]
     count = rng.integers(1, len(outer) - 1)
     walls = [shape.walls[name] for name in outer]
     z, normals, _ = sample(walls[:count], int(2 ** rng.uniform(4, 8)))

@@ -1,7 +1,7 @@
 """Write the demos' synthetic readings again: ./run python demos/make_data.py
 
-The plane demos' readings come from closed forms. The heart's come from a forward solve on a finer
-mesh than the one that reconstructs them.
+The hearth's and the heart's readings come from forward solves on finer meshes than those that
+reconstruct them. The others come from closed forms.
 """
 
 import warnings
@@ -19,6 +19,28 @@ HEART = (
     "8 * exp(-((x - 25 - 45*cos(frame/2))^2 + (y + 15 - 40*sin(frame/2))^2 + (z - 165)^2) / 55^2)"
     " - 3"
 )
+
+# The hearth's hot face is hottest in its corner, where the lining wears most.
+HOT_FACE = "1330 + 220 * exp(-((x - 3.6)^2 + (y - 2.6)^2) / 1.1^2) + 25 * (y - 2.4)"
+HEARTH_SENSORS = np.array(
+    [[x, y] for y in (0.8, 1.5) for x in (0.3, 1.0, 1.7, 2.4, 3.0, 3.6, 4.2)]
+    + [[x, y] for x in (4.4, 4.8) for y in (1.9, 2.3, 2.7, 3.1, 3.5, 3.9, 4.3, 4.7)]
+)
+MOULD_SENSORS = np.array([[x, 15, z] for x in (40, 115, 185, 260) for z in (30, 90, 150, 210)])
+
+
+def refined(case: fc.Case, mesh_size: float) -> fc.Case:
+    return replace(case, domain=case.domain.model_copy(update={"mesh_size": mesh_size}))
+
+
+def hearth(hot_face: str = HOT_FACE) -> tuple[fc.Readings, np.ndarray]:
+    """Exact readings, and points of the true isotherm."""
+    case = refined(fc.read_case(HERE / "hearth" / "case.toml", data=False), 0.03)
+    known = [*case.boundary.known, {"on": "hot face", "u": hot_face}]
+    case = replace(case, boundary=fc.Boundary(insulated=case.boundary.insulated, known=known))
+    truth = fc.solve(replace(case, probes=HEARTH_SENSORS))
+    line = np.column_stack([truth.isotherm["x"], truth.isotherm["y"]])
+    return fc.Readings(HEARTH_SENSORS, truth.probes["u"]), line
 
 
 def wall(x, y):
@@ -46,22 +68,25 @@ def simulated(name: str, sensors, **options) -> tuple[np.ndarray, dict]:
 
 
 def main() -> None:
-    rng = np.random.default_rng(0)
     points, columns = simulated("square", np.column_stack([np.linspace(0, 1, 65), np.zeros(65)]))
     save("square", points, **columns)
     points, columns = simulated("bean", 48, noise=0.005)
     save("bean", points, **columns)
 
-    points, exact = simulated("pipe", 48, noise=0)
-    u, flux = exact["u"] + rng.normal(0, 0.05, 48), -45 * exact["dudn"] + rng.normal(0, 100, 48)
-    save("pipe", points, u=u, flux=flux)
+    points, exact = simulated("pipe", 180, noise=0)
+    save("pipe", points, u=np.random.default_rng(1).normal(exact["u"], 0.05))
+    points, exact = simulated("mould", MOULD_SENSORS, noise=0)
+    save("mould", points, u=np.random.default_rng(2).normal(exact["u"], 0.005 * exact["u"].mean()))
+    buried = hearth()[0]
+    save("hearth", buried.positions, u=np.random.default_rng(3).normal(buried.values["u"][:, 0], 2))
 
     points = np.column_stack([(np.arange(24) + 0.5) / 40, np.zeros(24)])
+    rng = np.random.default_rng(0)
     u = wall(*points.T) + rng.normal(0, 0.1, 24)
     save("wall", points, u=u, dudn=rng.normal(-300, 1, 24))
 
     case = fc.read_case(HERE / "heart" / "case.toml", data=False)
-    case = replace(case, domain=fc.Domain(file=case.domain.file, mesh_size=11))
+    case = refined(case, 11)
     with warnings.catch_warnings(action="ignore"):  # the formula gives only the heart's values
         heart = fc.simulate(case, HEART, 120, noise=0.005, frames=12)
     frames, u = np.repeat(np.arange(12), 120), heart.values["u"].T.ravel()

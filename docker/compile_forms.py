@@ -1,4 +1,4 @@
-"""Compile every form that a job can need: 2D and 3D, straight and curved, degrees 1 to 3."""
+"""Compile the forms that jobs need, in 2D and 3D, on straight and curved cells."""
 
 import tempfile
 from itertools import product
@@ -31,6 +31,9 @@ def compile_forms(path: Path) -> None:
         for degree in (1, 2, 3):
             domain = fc.Domain(file=path, degree=degree)
             fc.reliability(fc.Case(domain=domain, boundary=fc.Boundary(measured=[1]))).close()
+        for conductivity in (1.0, "1 + u", ["1 + u"] * dim):  # the others compile on first use
+            domain = fc.Domain(file=path, mesh_size=1, conductivity=conductivity, source=1)
+            fc.solve(fc.Case(domain, fc.Boundary(known={"on": 1, "u": 0}))).close()
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ dependencies:
   - meshio
   - numpy>=2
   - openpyxl
+  - pint
   - psutil
   - pydantic>=2.7
   - pyvista

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from fem_cauchy.problem.domain import Domain
     from fem_cauchy.problem.readings import Readings
     from fem_cauchy.problem.settings import Method, Output, Planning, Solver
+    from fem_cauchy.problem.units import Units
     from fem_cauchy.problem.walls import Boundary
     from fem_cauchy.read.case import read_case
     from fem_cauchy.read.readings import read_readings
@@ -36,6 +37,7 @@ __all__ = [
     "Result",
     "Solver",
     "SolverError",
+    "Units",
     "plan",
     "prepare",
     "read_case",
@@ -55,6 +57,7 @@ _MODULES = {
     "jobs.prepared": ("Prepared", "prepare", "reliability", "solve"),
     "jobs.result": ("Result",),
     "problem.walls": ("Boundary",),
+    "problem.units": ("Units",),
     "problem.case": ("Case",),
     "problem.domain": ("Domain",),
     "problem.readings": ("Readings",),

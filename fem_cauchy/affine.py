@@ -36,13 +36,17 @@ class Affine:
     def __getitem__(self, rows: Any) -> "Affine":
         return Affine(self.matrix[rows], self.offset[rows])
 
-    def __add__(self, other: "Affine") -> "Affine":
-        return Affine(self.matrix + other.matrix, self.offset + other.offset)
-
     def __call__(self, coefficients: Floats) -> Floats:
         """The values, rows × frames."""
         return self.matrix @ coefficients + self.offset
 
+    def mixed(self, weights: Floats) -> "Affine":
+        """Weighted sums of the rows: one for each row of `weights`."""
+        return Affine(weights @ self.matrix, weights @ self.offset)
+
     def scaled(self, factors: Floats) -> "Affine":
         """With one factor for each row."""
         return Affine(self.matrix * factors[:, None], self.offset * factors[:, None])
+
+
+type Responses = dict[str, dict[str, Affine]]  # by place, then by quantity

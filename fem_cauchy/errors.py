@@ -36,3 +36,8 @@ def describe(error: BaseException) -> str:
 
 def exit_status(error: BaseException) -> int:
     return 2 if isinstance(error, InputError) else 1
+
+
+def coordinates(point: Iterable[float]) -> str:
+    """A point, for a message."""
+    return "(" + ", ".join(f"{value:.6g}" for value in point) + ")"

@@ -10,6 +10,7 @@ Only step 3 needs the readings, so `prepare` does the others once. All of it is 
 
 from dataclasses import dataclass
 
+from fem_cauchy.affine import Responses
 from fem_cauchy.basis.base_functions import Family, base_functions
 from fem_cauchy.basis.collars import Collar, choose_collars, conforming, enlarge
 from fem_cauchy.basis.families import join_families
@@ -17,11 +18,13 @@ from fem_cauchy.basis.model import BaseFunctions
 from fem_cauchy.fem.harmonic_measure import HarmonicMeasure
 from fem_cauchy.fem.misfit import paper_misfit
 from fem_cauchy.fem.model import Model
-from fem_cauchy.fem.responses import Responses, tabulate
+from fem_cauchy.fem.responses import Meter
 from fem_cauchy.inverse.estimate import Estimate, estimate, solved_by_petsc
 from fem_cauchy.inverse.estimator import Estimator, Inverse
+from fem_cauchy.inverse.linear_model import LinearModel
 from fem_cauchy.inverse.observe import observe, observe_like
 from fem_cauchy.problem.readings import Readings
+from fem_cauchy.relinearise import frame_by_frame
 from fem_cauchy.runtime.parallel import on_root
 
 
@@ -32,7 +35,7 @@ class Tables:
     tau: HarmonicMeasure
     unknowns: int
     functions: BaseFunctions | None = None
-    responses: Responses | None = None
+    responses: Responses | None = None  # None where they depend on the readings
 
 
 def prepare(model: Model, tau_only: bool = False) -> Tables:
@@ -40,14 +43,16 @@ def prepare(model: Model, tau_only: bool = False) -> Tables:
     functions = None if tau_only else base_harmonic_functions(model)
     model.body = None  # the factors need the room
     tau = HarmonicMeasure.of(model.forward, model.setup, model.case.output.threshold)  # step 4
-    responses = tabulate(model.forward, model.setup, functions.traces) if functions else None  # K
+    responses = None
+    if functions and model.laws.one_operator:  # K and d₀, and the same for every answer
+        meter = Meter(model.forward, model.setup, functions.traces)
+        responses = meter.tabulate([model.laws.first_inputs])
     return Tables(tau, model.forward.space.size, functions, responses)
 
 
 def base_harmonic_functions(model: Model) -> BaseFunctions:
     """Steps 1 and 2, for collars of several widths. The data will choose among them."""
     geometry, method = model.geometry, model.case.method.resolved()
-    geometry.check_driven(model.case.source)
 
     def family_of(collar: Collar) -> Family:
         enlarged = enlarge(geometry, body, collar)  # step 1
@@ -59,17 +64,28 @@ def base_harmonic_functions(model: Model) -> BaseFunctions:
 
 
 def reconstruct(
-    model: Model, responses: Responses, inverse: Inverse, readings: Readings, like: Estimator | None
-) -> Estimate:
+    model: Model, inverse: Inverse, readings: Readings, like: Estimator | None
+) -> list[Estimate]:
     """Step 3. With `like`, the prior, the noise and α are those of an earlier estimate."""
-    sensors = model.setup.sensors
+    sensors, functions, linear = model.setup.sensors, inverse.functions, inverse.model
     assert sensors
-    at_sensors = responses["sensors"]
-    if like:
-        return estimate(like, observe_like(like.seen, readings, at_sensors))
-    seen = observe(readings, at_sensors, sensors.usable(readings), inverse.basis)  # d, d₀ and K
     misfit = paper_misfit(sensors, model.geometry.size, str(inverse.method.functional))
-    # Rank 0 chooses L, the noise and α, so that all ranks agree on them.
-    estimator = on_root(model.comm, lambda: inverse.estimator(seen, misfit))
-    seen = observe_like(estimator.seen, readings, at_sensors)  # without the outliers
-    return solved_by_petsc(estimate(estimator, seen), model.comm)  # b̃
+
+    def choose(linear: LinearModel) -> Estimator:
+        """L, the noise and α. Rank 0 chooses, so that all ranks agree."""
+        if like:
+            return like
+        seen = observe(readings, linear, sensors.usable(readings))  # d, d₀ and K
+        return on_root(model.comm, lambda: inverse.estimator(linear, seen, misfit))
+
+    if linear is None:
+        return frame_by_frame(model, functions, readings, choose)
+    if not model.laws.steady:  # each frame has a d₀ of its own
+        frames = [model.case.inputs(readings, frame) for frame in range(readings.frames)]
+        responses = Meter(model.forward, model.setup, functions.traces).tabulate(
+            frames, linear.responses
+        )
+        linear = LinearModel.of(functions, responses, linear.constant_solves)
+    estimator = choose(linear)
+    found = estimate(estimator, linear, observe_like(estimator.seen, readings, linear))  # b̃
+    return [found if like else solved_by_petsc(found, model.comm)]

@@ -8,9 +8,10 @@ from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.basis.collars import Collar, Enlarged
 from fem_cauchy.basis.modes import share_out, smoothest_modes
 from fem_cauchy.errors import InputError
+from fem_cauchy.fem.forms import Forms, entry_size
 from fem_cauchy.fem.functionals import Functionals
-from fem_cauchy.fem.laplace import Dirichlet, Laplace
 from fem_cauchy.fem.norms import BoundaryNorms
+from fem_cauchy.fem.operator import Dirichlet, Operator
 from fem_cauchy.fem.space import Space
 from fem_cauchy.fem.trace import Trace
 from fem_cauchy.mesh.boundary import BoundaryMesh
@@ -108,9 +109,10 @@ def base_functions(enlarged: Enlarged, collar: Collar, points: Floats) -> Family
     spots, inside = locate(enlarged.mesh, points)
     if not inside.all():
         raise InputError("the collar does not enclose the body")
-    space = Space(MPI.COMM_SELF, enlarged.mesh, trace)
+    space = Space.distributed(MPI.COMM_SELF, enlarged.mesh, trace)
     sampler = space.sampler(Functionals.values(enlarged.degree, spots))
-    laplace = Laplace(space, enlarged.conductivity)
+    conductivity = enlarged.conductivity / entry_size(enlarged.conductivity.max(), space)
+    laplace = Operator(space, Forms(space).matrix(space.own_share(conductivity)))
     dirichlet = Dirichlet(laplace, np.ones(len(trace), bool), "collar_")
     blocks = dirichlet.blocks(phi.values.shape[1])
     w = np.hstack([sampler(dirichlet.extend(phi.values[:, block])) for block in blocks])

@@ -61,8 +61,8 @@ def make_basis(
     families: Sequence[Family],
     sides: Sides,
     method: Method,
-) -> tuple[Floats, Basis]:
-    """The common basis at the nodes of ∂Ω, and the priors in it. `method` is resolved."""
+) -> tuple[Floats, Basis, Maker]:
+    """The common basis at the nodes of ∂Ω, the priors in it, and the maker of ∂Ω's own priors."""
     single = method.collar_width is not None or method.functional != "sensors"
     Q = _orthonormal(norms, modes, families, sides.size, whole=single)
     project = Q.T * (norms.mass / norms.mass.sum())
@@ -88,6 +88,6 @@ def make_basis(
     squares, vectors = np.linalg.eigh(gram)
     norm = (vectors * np.sqrt(np.maximum(squares, 0))).T
     norm -= np.outer(norm @ constant, constant)
-    return Q, Basis(
-        tuple(priors), constant, constant[:, None], norm, modes.sizes, modes.pieces, penalty
-    )
+    free = constant[:, None]
+    basis = Basis(tuple(priors), constant, free, norm, modes.sizes, modes.pieces, penalty)
+    return Q, basis, own_maker

@@ -1,18 +1,22 @@
 """The families of all collars, each one rank's job, joined into one basis."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
+from fem_cauchy.arrays import Floats
 from fem_cauchy.basis.base_functions import Family, boundary_functions
 from fem_cauchy.basis.collars import Collar, mode_count
 from fem_cauchy.basis.common_basis import make_basis, own_family
-from fem_cauchy.basis.model import BaseFunctions, CollarUsed
+from fem_cauchy.basis.model import BaseFunctions, CollarUsed, Continued
 from fem_cauchy.basis.modes import Modes, smoothest_modes
-from fem_cauchy.basis.priors import Sides
+from fem_cauchy.basis.priors import Sides, of_collars, of_fluxes
 from fem_cauchy.errors import InputError
 from fem_cauchy.fem.geometry import Geometry
 from fem_cauchy.fem.model import Model
-from fem_cauchy.problem.settings import Method
+from fem_cauchy.fem.wall_terms import WallTerms
 from fem_cauchy.runtime.parallel import on_root, shared_out
 
 
@@ -46,28 +50,59 @@ def join_families(
     notes = [f"Gmsh could not build a collar: {why}." for why in dict.fromkeys(failures)]
     if failures and not families:
         notes.append("There is no collar: Ω̃ = Ω.")
-    return on_root(model.comm, lambda: _joined(geometry, method, collars, modes, families, notes))
+
+    def join() -> BaseFunctions:
+        used = tuple(CollarUsed(f.width, len(f.phi.waves), f.conforming) for f in families)
+        return _joined(model, modes, [*families, *_without_collar(geometry, collars)], used, notes)
+
+    return on_root(model.comm, join)
+
+
+def _without_collar(geometry: Geometry, collars: Sequence[Collar]) -> Iterator[Family]:
+    for collar in (collar for collar in collars if not collar.width):
+        phi = boundary_functions(geometry.trace, geometry.norms, collar.kind, collar.count)
+        yield Family(0.0, phi, phi.values)
 
 
 def _joined(
-    geometry: Geometry,
-    method: Method,
-    collars: Sequence[Collar],
+    model: Model,
     modes: Modes,
     families: list[Family],
+    used: tuple[CollarUsed, ...],
     notes: list[str],
 ) -> BaseFunctions:
+    geometry, method, sensors = model.geometry, model.case.method.resolved(), model.setup.sensors
     trace, norms, walls = geometry.trace, geometry.norms, geometry.walls
-    used = tuple(CollarUsed(f.width, len(f.phi.waves), f.conforming) for f in families)
-    for collar in collars:
-        if not collar.width:
-            phi = boundary_functions(trace, norms, collar.kind, collar.count)
-            families = [*families, Family(0.0, phi, phi.values)]
+    assert sensors
     sides = Sides(
-        measured=trace.points[trace.touching(walls.measured)],
+        measured=trace.points[trace.touching(walls.measured)]
+        if walls.measured.any()
+        else sensors.positions,
         hidden=trace.points[trace.touching(walls.hidden)],
         size=geometry.size,
     )
     own = own_family(trace.points, norms, modes)
-    traces, basis = make_basis(norms, modes, own, families, sides, method)
-    return BaseFunctions(traces, basis, used, tuple(notes))
+    Q, basis, maker = make_basis(norms, modes, own, families, sides, method)
+    traces = Q
+    if geometry.junction.any():  # there u is given, so every function must vanish
+        traces = Q - geometry.carried_on(Q * geometry.junction[:, None])
+        if np.abs(traces @ basis.constant).max() < 1e-6:
+            basis = replace(basis, free=basis.free[:, :0])
+    functions = BaseFunctions(traces, basis, used, tuple(notes))
+    if not model.laws.driven:
+        return functions
+    terms = WallTerms(geometry, model.laws)
+    on_open = np.repeat(walls.open, terms.per_facet) * 1.0
+    to_moments = traces.T @ (terms.matrix(on_open) @ Q)
+    shapes = of_fluxes(maker, geometry.dim, method.smoothness)
+    fluxes = tuple(replace(shape, factor=to_moments @ shape.factor) for shape in shapes)
+    return replace(functions, fluxes=fluxes, continued=_continued(geometry, Q, families))
+
+
+def _continued(geometry: Geometry, Q: Floats, families: list[Family]) -> Continued | None:
+    wide = [family for family in families if family.width > 0.2 * geometry.size]
+    if not wide:
+        return None
+    values, mass = np.hstack([family.traces for family in wide]), geometry.norms.mass
+    coefficients = (Q.T * (mass / mass.sum())) @ values
+    return Continued(coefficients, values[geometry.known_nodes], tuple(of_collars(wide)))

@@ -18,6 +18,15 @@ class Prior:
     active: bool = True  # an inactive prior only widens the bound
 
 
+def normalised(factor: Floats, constant: Floats) -> Floats | None:
+    """The factor without the constant, of unit rms and of least rank; None if nothing is left."""
+    varying = factor - np.outer(constant, constant @ factor)
+    if not np.linalg.norm(varying) > 1e-7 * np.linalg.norm(factor):
+        return None
+    squares, vectors = np.linalg.eigh(varying.T @ varying)
+    return varying @ vectors[:, squares > 1e-14 * squares[-1]] / np.linalg.norm(varying)
+
+
 @dataclass(frozen=True)
 class Basis:
     """N harmonic functions that are orthonormal on the open walls, and the priors on them."""
@@ -43,6 +52,15 @@ class CollarUsed:
 
 
 @dataclass(frozen=True)
+class Continued:
+    """The wide collars' n functions, on the open walls and at some nodes of the known ones."""
+
+    coefficients: Floats  # N × n
+    on_known: Floats
+    priors: tuple[Prior, ...]  # on these n functions
+
+
+@dataclass(frozen=True)
 class BaseFunctions:
     """The N functions by their values on ∂Ω (nodes × N), and where they came from."""
 
@@ -50,3 +68,7 @@ class BaseFunctions:
     basis: Basis
     collars: tuple[CollarUsed, ...]
     notes: tuple[str, ...]
+    # Where known walls or sources drive the field. The factors are of the open walls' flux,
+    # integrated against each of the N functions, and the first is a uniform flux.
+    fluxes: tuple[Prior, ...] = ()
+    continued: Continued | None = None

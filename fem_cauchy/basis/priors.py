@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from fem_cauchy.arrays import Floats, Mask
 from fem_cauchy.basis.base_functions import Family
-from fem_cauchy.basis.model import Prior
+from fem_cauchy.basis.model import Prior, normalised
 from fem_cauchy.mesh.spread import farthest_points, last_max
 
 Window = Callable[[Floats], Floats]
@@ -22,7 +22,7 @@ Window = Callable[[Floats], Floats]
 
 @dataclass(frozen=True)
 class Sides:
-    """Where Γ and the hidden boundary are: their nodes, and the size of the body."""
+    """The nodes of Γ, or else the sensors; those of the hidden boundary; the body's size."""
 
     measured: Floats
     hidden: Floats
@@ -77,7 +77,7 @@ class Maker:
             b = scipy.linalg.cho_solve(
                 self.gram, (self.weighted[on].T * values[on]) @ phi.values[on] @ b
             )
-        factor = _normalised(self.family.traces @ b, self.constant)
+        factor = normalised(self.family.traces @ b, self.constant)
         if factor is not None:
             yield Prior(factor, self.family.width, order, where)
 
@@ -106,15 +106,6 @@ class Maker:
             yield from self.prior(order, "hidden patch", None, window)
 
 
-def _normalised(factor: Floats, constant: Floats) -> Floats | None:
-    """The factor without the constant, of unit rms and of least rank; None if nothing is left."""
-    varying = factor - np.outer(constant, constant @ factor)
-    if not np.linalg.norm(varying) > 1e-7 * np.linalg.norm(factor):
-        return None
-    squares, vectors = np.linalg.eigh(varying.T @ varying)
-    return varying @ vectors[:, squares > 1e-14 * squares[-1]] / np.linalg.norm(varying)
-
-
 def automatic(makers: list[Maker], own: Maker, dim: int, order: float | None) -> list[Prior]:
     """The priors of the collars, widest first, and of ∂Ω itself. `order` overrides every order."""
 
@@ -136,6 +127,11 @@ def automatic(makers: list[Maker], own: Maker, dim: int, order: float | None) ->
         priors += narrow.patches(at(0.5), 10)
     else:
         priors += [*own.prior(at(4 + rough), "everywhere"), *own.patches(at(2 + rough), 10)]
+    if own.family.phi.pieces.max() > 1:
+        # Detail on one hole can stand in for its neighbour's heat. So a rough outer wall, which
+        # the sensors see, must not make the holes rough too.
+        priors += own.prior(at(2 + rough), "outer wall", own.outer)
+        priors += own.prior(at(4 + rough), "holes' walls", ~own.outer)
     return [*priors, *own.prior(at(2 + rough), "everywhere"), *own.hidden(at(1.5 + rough))]
 
 
@@ -149,3 +145,29 @@ def one_collar(maker: Maker, order: float | None) -> list[Prior]:
         *(p for order in orders[1::2] or orders for p in maker.holes(order)),
     ]
     return [*priors, *maker.hidden(base + 0.5), *maker.sectors(base + 0.5, 8)]
+
+
+def of_fluxes(own: Maker, dim: int, order: float | None) -> list[Prior]:
+    """Priors on the open walls' flux: uniform, then varying. A flux has one order less than u."""
+    rough = (dim - 2) / 2
+    orders = (5 + rough, 3 + rough, 1 + rough) if order is None else (max(order - 1, 0),)
+    priors = [Prior(own.constant[:, None], 0.0, None, "uniform flux")]
+    return priors + [prior for order in orders for prior in own.prior(order, "flux")]
+
+
+def of_collars(families: list[Family]) -> Iterator[Prior]:
+    """Priors on the functions of these collars, one collar after the other."""
+    owner = np.repeat(np.arange(len(families)), [len(family.phi.waves) for family in families])
+    waves = np.concatenate([family.phi.waves for family in families])
+    outer = np.concatenate([family.outer for family in families])
+    for number, family in enumerate(families):
+        for order, chosen, where in (
+            (3, outer, "outside"),
+            (0, outer, "outside"),
+            (0, ~outer, "holes"),
+        ):
+            own = chosen & (owner == number)
+            if own.any():
+                yield Prior(
+                    np.diag((1 + waves**2) ** (-order / 2))[:, own], family.width, order, where
+                )

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fem_cauchy.arrays import Floats
-from fem_cauchy.body import selection
-from fem_cauchy.body.walls import Walls, mark_walls
+from fem_cauchy.arrays import Floats, Mask
+from fem_cauchy.body.materials import Materials, find_materials, typical_conductivity
+from fem_cauchy.body.walls import Walls, mark_walls, part_facets
 from fem_cauchy.errors import InputError
 from fem_cauchy.mesh.boundary import BoundaryMesh, components
 from fem_cauchy.mesh.mesh import Mesh
@@ -15,6 +15,7 @@ from fem_cauchy.meshing import sizing
 from fem_cauchy.meshing.generate import Sizing
 from fem_cauchy.meshing.source import Mesher, open_body
 from fem_cauchy.problem.case import Case
+from fem_cauchy.problem.laws import Laws
 from fem_cauchy.problem.selectors import Where
 
 # τ jumps where Γ ends, so a plane mesh shrinks there: to this share of its size, with this growth.
@@ -25,10 +26,11 @@ PAPER_CELLS = 64  # across the body, and the paper's collar is one of them thick
 
 @dataclass(frozen=True)
 class Body:
-    """Ω. `conductivity` is by cell."""
+    """Ω. `materials` are by cell, and so is each material's typical `conductivity`."""
 
     boundary: BoundaryMesh
     walls: Walls
+    materials: Materials
     conductivity: Floats
     mesh_size: float
     unrefined: BoundaryMesh  # the boundary before any uniform refinement
@@ -49,9 +51,9 @@ def build_body(case: Case, ranks: int = 1, given: Mesh | None = None) -> Body:
         boundary, size = _generated(case, source, ranks)
         unrefined = boundary
     _check_connected(case, unrefined)
-    place = f"{case.source}: [domain] conductivity"
-    conductivity = selection.conductivities(boundary.mesh, case.domain, place)
-    return Body(boundary, mark_walls(case, boundary), conductivity, size, unrefined)
+    materials = find_materials(case, boundary.mesh)
+    conductivity = typical_conductivity(Laws(case), materials, boundary.mesh)
+    return Body(boundary, mark_walls(case, boundary), materials, conductivity, size, unrefined)
 
 
 def _refined(case: Case, boundary: BoundaryMesh, ranks: int) -> BoundaryMesh:
@@ -83,7 +85,9 @@ def _generated(case: Case, mesher: Mesher, ranks: int) -> tuple[BoundaryMesh, fl
         graded_size=_FINEST * size,
         growth=_GROWTH if dim == 2 else plan.growth,
     )
-    if any(isinstance(item, Where) or item == "sensors" for item in case.boundary.selectors):
+    selectors = [*case.boundary.selectors, *(item for p in case.output.part for item in p.on)]
+    by_position = any(isinstance(item, Where) or item == "sensors" for item in selectors)
+    if by_position or not case.boundary.measured:
         boundary = BoundaryMesh.of(
             mesher(replace(plan, size=max(size, sizing.default_size(boundary))))
         )
@@ -105,9 +109,18 @@ def _singular_points(case: Case, boundary: BoundaryMesh) -> Floats | None:
     )
     pairs = boundary.neighbours[(boundary.turns > np.radians(60)) & (towards > 0)]
     corners = [np.intersect1d(*boundary.vertices[pair])[0] for pair in pairs if len(pairs) <= 12]
-    joints = mark_walls(case, boundary).joints(boundary)
-    points = np.unique(np.vstack([joints, boundary.mesh.points[np.array(corners, int)]]), axis=0)
+    joints = mark_walls(case, boundary, final=False).joints(boundary)
+    ends = [boundary.rim(part, ~part) for part in _ranges(case, boundary)]
+    points = np.unique(
+        np.vstack([joints, *ends, boundary.mesh.points[np.array(corners, int)]]), axis=0
+    )
     return points if len(points) else None
+
+
+def _ranges(case: Case, boundary: BoundaryMesh) -> list[Mask]:
+    """The wanted parts that are selected by position, whose ends the mesh must resolve."""
+    by_position = [p for p in case.output.part if any(isinstance(item, Where) for item in p.on)]
+    return [part_facets(case, boundary, part) for part in by_position]
 
 
 def _check_connected(case: Case, boundary: BoundaryMesh) -> None:

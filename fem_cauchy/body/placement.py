@@ -8,12 +8,13 @@ from scipy.spatial import KDTree
 from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.body import selection
 from fem_cauchy.body.body import Body
-from fem_cauchy.errors import InputError
+from fem_cauchy.errors import InputError, coordinates
 from fem_cauchy.mesh import cells
 from fem_cauchy.mesh.boundary import BoundaryMesh
 from fem_cauchy.mesh.cells import Spots
 from fem_cauchy.mesh.locate import Projection, locate, nearest_spots, project
 from fem_cauchy.problem.readings import Points
+from fem_cauchy.problem.walls import Kind
 
 _SHARP = np.radians(55)  # beyond this turn, ∂u/∂ν at a vertex has no one meaning
 _UNITS = {1000: "mm and m", 100: "cm and m", 10: "mm and cm", 25.4: "mm and inches"}
@@ -26,7 +27,8 @@ class Placement:
     spots: Spots
     positions: Floats
     normals: Floats
-    facets: Indices  # −1 for a sensor inside Ω
+    facets: Indices  # −1 for a sensor that is not on Γ
+    wall_kind: Indices  # of the wall that each is on, if any
     moved: Floats  # how far each was projected
     has_normal: Mask  # on the boundary, not on a corner, and not where the flux is known
 
@@ -42,14 +44,17 @@ def _tolerance(body: Body, points: Floats) -> Floats:
 
 
 def place_sensors(
-    body: Body, points: Points, needs_normal: Mask, normals: Floats | None
+    body: Body, points: Points, needs_normal: Mask, normals: Floats | None, gamma: Mask
 ) -> Placement:
-    """Project the sensors on Γ. Those that read only u may instead lie inside Ω."""
+    """Project the sensors on the facets `gamma`.
+
+    Those that need no normal may instead lie inside Ω, or on a known wall.
+    """
     boundary, x = body.boundary, points.coordinates
     tolerance = selection.NEAR * boundary.size + _tolerance(body, x)
     _check_box(boundary, points, tolerance.max(), "sensor")
     _check_spread(boundary, points)
-    on_gamma, anywhere = project(boundary, x, body.walls.measured), project(boundary, x)
+    on_gamma, anywhere = project(boundary, x, gamma), project(boundary, x)
     # A sensor may overshoot an end of Γ by a facet, but it may not belong to another wall.
     same_wall = (on_gamma.normals * anywhere.normals).sum(axis=1) > 0.9
     overshoot = np.where(same_wall, 2 * boundary.radii[on_gamma.facets], 1e-3 * boundary.size)
@@ -60,7 +65,7 @@ def place_sensors(
     projection = project(
         boundary,
         x,
-        body.walls.measured | np.isin(np.arange(len(boundary)), anywhere.facets[beyond]),
+        gamma | np.isin(np.arange(len(boundary)), anywhere.facets[beyond]),
     )
 
     spots, positions, normal = _on_true_boundary(body, x, projection, on)
@@ -89,9 +94,9 @@ def place_sensors(
         normal[given], definite[given] = normals[given, : x.shape[1]], True
     moved = np.linalg.norm(positions - x, axis=1)
     has_normal = on & definite & ~body.walls.flux_known[projection.facets]
-    return Placement(
-        spots, positions, normal, np.where(on, projection.facets, -1), moved, has_normal
-    )
+    facets, kinds = np.where(on, projection.facets, -1), body.walls.kind
+    wall_kind = np.select([on, wall], [kinds[facets], kinds[anywhere.facets]], Kind.OPEN)
+    return Placement(spots, positions, normal, facets, wall_kind, moved, has_normal)
 
 
 def _on_true_boundary(
@@ -131,10 +136,6 @@ def _check_normals(points: Points, rows: Indices, given: Floats, own: Floats) ->
             f"{points.place(index)}: the normal points into the body. Give the outward normal, "
             "and the derivative along it."
         )
-
-
-def coordinates(point: Floats) -> str:
-    return "(" + ", ".join(f"{value:.6g}" for value in point) + ")"
 
 
 def _units_hint(boundary: BoundaryMesh, points: Floats) -> str:
@@ -187,7 +188,7 @@ def _far_from_gamma(
 ) -> str:
     index, boundary = far[0], body.boundary
     names = [g.label for g in selection.parts(boundary) if nearest.facets[index] in g.members]
-    cure = "Correct its position or remove the row; a sensor inside the body may read only u."
+    cure = "Correct its position or remove the row; a sensor inside the body has no dudn or flux."
     if nearest.distances[index] < min(selection.NEAR * boundary.size, gamma.distances[index]):
         name = next((name for name in names if name != "all"), "all")
         cure = f"It lies on the part '{name}': add that to [boundary] measured, or remove the row."

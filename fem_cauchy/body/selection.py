@@ -1,4 +1,4 @@
-"""From the user's names, numbers and positions to facets of ∂Ω, and from regions to cells."""
+"""From the user's names, numbers and positions to facets of ∂Ω."""
 
 from collections.abc import Sequence
 
@@ -10,8 +10,7 @@ from fem_cauchy.errors import InputError, choices
 from fem_cauchy.mesh import cells
 from fem_cauchy.mesh.boundary import CORNER, BoundaryMesh, components
 from fem_cauchy.mesh.locate import near_pairs, project
-from fem_cauchy.mesh.mesh import Group, Mesh
-from fem_cauchy.problem.domain import Domain
+from fem_cauchy.mesh.mesh import Group
 from fem_cauchy.problem.selectors import Selector, Where
 
 NEAR = 0.02  # of the body's size: a sensor farther from the boundary is not on it
@@ -48,7 +47,7 @@ def _sides(boundary: BoundaryMesh) -> dict[str, Mask]:
     return {f"side{n + 1}": side == k for n, k in enumerate(np.lexsort(np.round(centres, 6)))}
 
 
-def _named(groups: Sequence[Group], name: str | int, what: str) -> list[Group]:
+def named(groups: Sequence[Group], name: str | int, what: str) -> list[Group]:
     found = [group for group in groups if group.name == name]
     found = found or [g for g in groups if g.number is not None and str(g.number) == str(name)]
     if not found:
@@ -73,9 +72,9 @@ def select(
         elif selector == "sensors" and all(group.name != "sensors" for group in groups):
             if sensors is None:
                 raise InputError(f"{place}: 'sensors' needs their positions. Add a [data] file.")
-            facets = np.flatnonzero(_by_sensors(boundary, sensors))
+            facets = np.flatnonzero(near_sensors(boundary, sensors))
         else:
-            found = _named(groups, selector, f"{place}: {label} has no boundary part")
+            found = named(groups, selector, f"{place}: {label} has no boundary part")
             facets = np.concatenate([group.members for group in found])
         if len(facets) == 0:
             raise InputError(
@@ -117,17 +116,27 @@ def _on_radius(boundary: BoundaryMesh, where: Where, radius: float) -> Mask:
     return near & (facing * facing[np.where(near, miss, np.inf).argmin()] > 0)
 
 
+def _places(sensors: Floats) -> Floats:
+    """One sensor for each place. Repeated readings often differ in their last digits."""
+    sensors = np.unique(sensors, axis=0)
+    step = 1e-4 * np.ptp(sensors, axis=0).max() or 1.0
+    for shift in (0.0, 0.5):  # the second lattice joins what the first one's lines have parted
+        boxes = np.floor((sensors - sensors[0]) / step + shift)
+        sensors = sensors[np.sort(np.unique(boxes, axis=0, return_index=True)[1])]
+    return sensors
+
+
 def sensor_spacing(sensors: Floats) -> float:
     """A generous typical distance between neighbouring sensors on a boundary."""
-    sensors = np.unique(sensors, axis=0)
+    sensors = _places(sensors)
     rank = min(2 * (sensors.shape[1] - 1), len(sensors) - 1)
     return float(np.quantile(KDTree(sensors).query(sensors, k=[rank + 1])[0], 0.75))
 
 
-def _by_sensors(boundary: BoundaryMesh, sensors: Floats) -> Mask:
+def near_sensors(boundary: BoundaryMesh, sensors: Floats) -> Mask:
     """The facets that hold a sensor or lie between two neighbouring ones."""
     chosen = np.zeros(len(boundary), bool)
-    projection = project(boundary, np.unique(sensors, axis=0))
+    projection = project(boundary, _places(sensors))
     on = projection.distances <= NEAR * boundary.size + 0.2 * boundary.radii[projection.facets]
     x, facets, normals = projection.positions[on], projection.facets[on], projection.normals[on]
     if len(x) > 1:
@@ -148,20 +157,3 @@ def _by_sensors(boundary: BoundaryMesh, sensors: Floats) -> Mask:
         facets = facets[project(boundary, x, chosen).distances > 1e-5 * boundary.size]
     chosen[facets] = True
     return chosen
-
-
-def conductivities(mesh: Mesh, domain: Domain, place: str) -> Floats:
-    """The conductivity of each cell; 1 where the domain gives none."""
-    if not isinstance(domain.conductivity, dict):
-        return np.full(len(mesh.cells), domain.conductivity or 1.0)
-    values = np.full(len(mesh.cells), np.nan)
-    for name, value in domain.conductivity.items():
-        for group in _named(mesh.regions, name, f"{place}: {domain.label} has no region"):
-            if np.any(np.abs(values[group.members] - value) > 0):
-                raise InputError(f"{place}: '{name}' overlaps a region of another value. Drop one.")
-            values[group.members] = value
-    if np.isnan(values).any():
-        left = [group.label for group in mesh.regions if np.isnan(values[group.members]).any()]
-        lacking = f"'{', '.join(left)}'" if left else "the cells outside every region"
-        raise InputError(f"{place}: there is no value for {lacking}. Give every region one.")
-    return values

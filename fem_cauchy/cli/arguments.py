@@ -30,7 +30,7 @@ def parser() -> argparse.ArgumentParser:
             sub.add_argument("--no-pictures", action="store_true", help="draw no figure or report")
         return sub
 
-    solve = job("solve", "reconstruct u, with τ and an error bound")
+    solve = job("solve", "reconstruct u, with τ, the wanted answers and their error bounds")
     solve.add_argument("--prepared", type=Path, metavar="FILE", help="a file made by 'prepare'")
     for sub in (solve, job("reliability", "compute τ and the reliable region; needs no [data]")):
         sub.add_argument("--no-fields", action="store_true", help="leave out the field file")
@@ -40,11 +40,16 @@ def parser() -> argparse.ArgumentParser:
     simulate = job("simulate", "write seeded, noisy readings of a known field", "FILE")
     simulate.add_argument("--field", metavar="FORMULA", help="default: [output] true_solution")
     simulate.add_argument(
-        "--sensors", metavar="N|FILE", help="how many to spread over Γ, or a table of positions"
+        "--sensors", metavar="N|FILE", help="how many to spread out, or a table of positions"
     )
     simulate.add_argument("--noise", type=float, metavar="SHARE", help="of each column's rms")
     simulate.add_argument("--seed", type=int, default=0, help="default: 0")
     simulate.add_argument("--frames", type=int, help="the formula may then use 'frame'")
+    simulate.add_argument(
+        "--quantities",
+        metavar="NAMES",
+        help="such as u,dudx,dudy; default: u, and dudn on open walls",
+    )
     simulate.add_argument("--force", action="store_true", help="overwrite FILE if it exists")
 
     inspect = command("inspect", "list a geometry's dimension, size, regions and boundary parts")

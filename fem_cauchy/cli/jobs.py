@@ -1,6 +1,7 @@
 """The commands that compute. Each is a thin layer on the API."""
 
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from fem_cauchy.jobs.folder import check_target
 from fem_cauchy.jobs.prepared import Prepared, prepare, reliability
 from fem_cauchy.jobs.result import Result
 from fem_cauchy.problem.case import Case
+from fem_cauchy.problem.laws import Laws
 from fem_cauchy.read.case import read_case
 from fem_cauchy.read.readings import read_points
 from fem_cauchy.runtime.parallel import on_root, together
@@ -28,12 +30,16 @@ def run(arguments: Namespace) -> None:
 
 
 def _read(arguments: Namespace, data: bool) -> Case:
-    """The case. Without `data`, its readings are opened only if they define Γ."""
+    """The case. Without `data`, its readings are opened only if it cannot do without them."""
 
     def read() -> Case:
         case = read_case(arguments.case, data=data)
-        if not data and "sensors" in case.boundary.selectors:
-            return read_case(arguments.case)
+        defines_gamma = arguments.command == "reliability" and not case.boundary.measured
+        needs_columns = case.columns and (
+            arguments.command != "plan" or not Laws(case).one_operator
+        )
+        if not data and ("sensors" in case.boundary.selectors or defines_gamma or needs_columns):
+            return replace(case, readings=read_case(arguments.case).readings)
         return case
 
     return on_root(WORLD, read)
@@ -46,6 +52,16 @@ def _tell(summary: dict[str, Any]) -> None:
         log.warning("warning: %s", warning)
 
 
+def _in_words(part: dict[str, Any], of_many_frames: bool) -> str:
+    names = {"heat": "heat out", "u_mean": "mean u", "h": "h"}
+    said = [
+        f"{words} {bounded(part[key], part[key + '_bound'])}"
+        for key, words in names.items()
+        if part.get(key) is not None
+    ]
+    return ", ".join(said) + (f", in frame {part['frame']}" if of_many_frames else "")
+
+
 def _write(result: Result, arguments: Namespace) -> None:
     result.write(arguments.out, fields=not arguments.no_fields, pictures=not arguments.no_pictures)
     summary = result.summary
@@ -55,6 +71,8 @@ def _write(result: Result, arguments: Namespace) -> None:
     for name, extreme in summary.get("hidden_boundary", {}).items():
         value = bounded(extreme["u"], extreme["bound"])
         log.info("The %s u on the hidden boundary is %s.", name, value)
+    for part in summary.get("parts", ()):
+        log.info("%s: %s.", part["part"], _in_words(part, summary["frames"] > 1))
     log.info("The results are in %s.", arguments.out)
     result.close()
 
@@ -113,16 +131,16 @@ def _simulate(arguments: Namespace) -> None:
                 f"{arguments.out} exists, and may hold real readings. Add --force to replace it."
             )
         if arguments.sensors and not arguments.sensors.lstrip("-").isdecimal():
-            return read_points(arguments.sensors)
+            return read_points(arguments.sensors, case.units)
         return int(arguments.sensors) if arguments.sensors else None
 
     case = _read(arguments, data=False)
     options = {name: getattr(arguments, name) for name in ("noise", "seed", "frames")}
+    if arguments.quantities:
+        options["quantities"] = arguments.quantities.replace(",", " ").split()
     readings = simulate(case, arguments.field, on_root(WORLD, sensors), **options)
     on_root(WORLD, lambda: write_readings(arguments.out, readings))
-    log.info(
-        "Synthetic readings of %d sensors are in %s.", len(readings.values["u"]), arguments.out
-    )
+    log.info("Synthetic readings of %d sensors are in %s.", len(readings.positions), arguments.out)
 
 
 def _inspect(arguments: Namespace) -> None:

@@ -52,23 +52,29 @@ class Functionals:
 
 
 def recovered_derivatives(
-    mesh: Mesh, materials: Floats, degree: int, spots: Spots, along: Floats
-) -> Functionals:
-    """Derivatives of the harmonic polynomial that best fits the nodes around each spot.
+    mesh: Mesh, materials: Floats, degree: int, spots: Spots, along: Floats, harmonic: bool = True
+) -> list[Functionals]:
+    """Derivatives of the polynomial that best fits the nodes around each spot.
 
-    A cell's own gradient is at its worst on the boundary, where its error can exceed the noise of
-    good sensors. The fit uses the cells of the same material that touch the spot's cell.
+    `along` is directions × spots × dim, and each direction gets its functionals. A cell's own
+    gradient is at its worst on the boundary, where its error can exceed the noise of good sensors.
+    The fit uses the cells of the same material that touch the spot's cell. Where the field is
+    `harmonic` the polynomial is too, which leaves room for a higher degree.
     """
     if len(spots) == 0:
-        return Functionals.derivatives(mesh, degree, spots, along)
+        return [Functionals.derivatives(mesh, degree, spots, direction) for direction in along]
     patches = _patches(mesh, materials, spots.cells)
     centres = cells.positions(mesh, spots)
     to_nodes = cells.shapes(mesh.order, cells.nodes(mesh.dim, degree))
-    powers, harmonic = _harmonic_polynomials(mesh.dim, degree + (2 if degree > 1 else 1))
+    powers, basis = _harmonic_polynomials(mesh.dim, degree + 1 + (harmonic and degree > 1))
+    damping = np.zeros((0, basis.shape[1]))
+    if not harmonic:  # in a thin layer the nodes cannot fix the highest terms, which then give way
+        basis = np.eye(len(powers))
+        damping = 1e-3 * basis[powers.sum(axis=1) > degree]
     linear = np.array(
         [np.flatnonzero((powers == unit).all(axis=1))[0] for unit in np.eye(mesh.dim)]
     )
-    weights = np.zeros((patches.nnz, len(to_nodes)))
+    weights = np.zeros((len(along), patches.nnz, len(to_nodes)))
     sizes = np.diff(patches.indptr)
     for size in np.unique(sizes):
         same = np.flatnonzero(sizes == size)
@@ -83,16 +89,20 @@ def recovered_derivatives(
             near = 1 / (0.3 + (x**2).sum(axis=2))
             raised = np.moveaxis(x[..., None] ** np.arange(powers.max() + 1), 2, 0)
             monomials = np.prod([r[..., p] for r, p in zip(raised, powers.T, strict=True)], axis=0)
-            fit = np.linalg.pinv(near[..., None] * (monomials @ harmonic), rcond=1e-9)
-            found = np.einsum("nc,nck->nk", along[owners] @ harmonic[linear], fit) * near / scale
-            weights[entries] = found.reshape(*entries.shape, -1)
+            damped = np.broadcast_to(damping, (len(owners), *damping.shape))
+            system = np.concatenate([near[..., None] * (monomials @ basis), damped], axis=1)
+            fit = np.linalg.pinv(system, rcond=1e-9)[..., : x.shape[1]]
+            for own, direction in zip(weights, along, strict=True):
+                found = np.einsum("nc,nck->nk", direction[owners] @ basis[linear], fit)
+                own[entries] = (found * near / scale).reshape(*entries.shape, -1)
     owners = np.repeat(np.arange(len(spots)), sizes)
     # Too few cells cannot fix the polynomial: such a spot keeps its own cell's derivative.
     few = sizes < 3 * (mesh.dim - 1)
-    weights[few[owners]] = 0
-    own = Functionals.derivatives(mesh, degree, spots[few], along[few])
-    weights[few[owners] & (patches.indices == spots.cells[owners])] = own.weights
-    return Functionals(len(spots), owners, patches.indices.astype(np.int64), weights)
+    weights[:, few[owners]] = 0
+    own_cell = few[owners] & (patches.indices == spots.cells[owners])
+    for own, direction in zip(weights, along, strict=True):
+        own[own_cell] = Functionals.derivatives(mesh, degree, spots[few], direction[few]).weights
+    return [Functionals(len(spots), owners, patches.indices.astype(np.int64), w) for w in weights]
 
 
 def _patches(mesh: Mesh, materials: Floats, centres: Indices) -> sparse.csr_array:

@@ -4,14 +4,20 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+from scipy.spatial import KDTree
 
-from fem_cauchy.arrays import Floats, Mask
+from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.body.body import Body
 from fem_cauchy.body.walls import Walls
-from fem_cauchy.errors import InputError
 from fem_cauchy.fem.norms import BoundaryNorms
 from fem_cauchy.fem.trace import Trace
+from fem_cauchy.mesh.spread import farthest_points
 from fem_cauchy.meshing.collar import Outline
+from fem_cauchy.problem.walls import Kind
+
+_KNOWN_NODES = 500
 
 
 @dataclass(frozen=True)
@@ -19,7 +25,8 @@ class Geometry:
     trace: Trace
     outline: Outline
     walls: Walls
-    materials: Floats  # by facet
+    materials: Indices  # by facet
+    conductivity: Floats  # the typical one of each facet
     volume: float
     mesh_size: float
     cells: int
@@ -32,7 +39,8 @@ class Geometry:
             trace=Trace.of(boundary, degree),
             outline=Outline.of(boundary),
             walls=body.walls,
-            materials=body.conductivity[boundary.cell],
+            materials=body.materials.index[boundary.cell],
+            conductivity=body.conductivity[boundary.cell],
             volume=boundary.volume,
             mesh_size=body.mesh_size,
             cells=len(body.mesh.cells),
@@ -57,12 +65,33 @@ class Geometry:
         """A plane body's perimeter over its thickness."""
         return float(self.norms.mass.sum() ** 2 / (2 * self.volume))
 
-    def check_driven(self, source: str) -> None:
-        if not self.walls.open.any():
-            raise InputError(
-                f"{source}: [boundary] insulated covers the whole boundary, so u is a constant. "
-                "Leave out the parts through which the field enters."
-            )
+    @cached_property
+    def known_nodes(self) -> Indices:
+        """Some nodes of the known walls, spread over them by measure."""
+        known = ~self.walls.open & (self.walls.kind != Kind.AXIS)
+        nodes = np.flatnonzero(self.trace.touching(known) & ~self.trace.touching(self.walls.open))
+        if len(nodes) <= _KNOWN_NODES:
+            return nodes
+        points = self.trace.points[nodes]
+        return nodes[KDTree(points).query(farthest_points(points, points[0], _KNOWN_NODES)[0])[1]]
+
+    @cached_property
+    def junction(self) -> Mask:
+        """The nodes where a fixed wall meets an open one."""
+        return self.trace.touching(self.walls.fixed) & self.trace.touching(self.walls.open)
+
+    def carried_on(self, values: Floats) -> Floats:
+        """Nodal values, continued from the junction over the open walls as smoothly as can be."""
+        if not self.junction.any():
+            return values
+        norms, values = self.norms, values.copy()
+        free = np.isin(norms.pieces, norms.pieces[self.junction]) & ~self.junction
+        roughness = sparse.vstack([norms.slope, norms.length * norms.bend], format="csc")
+        inner, given = roughness[:, free], roughness[:, self.junction]
+        level = values[self.junction].mean(axis=0)
+        right = -inner.T @ (given @ (values[self.junction] - level))
+        values[free] = level + splu((inner.T @ inner).tocsc()).solve(right)
+        return values
 
     def indicator(self, measured: Mask) -> tuple[Mask, Floats]:
         """The nodes where τ is prescribed, and its values: ½ where Γ meets the hidden boundary."""

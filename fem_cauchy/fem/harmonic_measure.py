@@ -26,5 +26,5 @@ class HarmonicMeasure:
         def at(place: str) -> Floats:
             return np.clip(forward.read(setup.readers[place].functionals["u"], forward.tau), 0, 1)
 
-        share = positive_share(forward.space, [forward.tau - threshold])
+        share = positive_share(forward, [forward.tau - threshold])
         return cls(at("hidden"), at("probes"), threshold, share)

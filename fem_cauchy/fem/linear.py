@@ -1,4 +1,4 @@
-"""PETSc's solve of one positive definite matrix for blocks of right-hand sides."""
+"""PETSc's solve of one matrix for blocks of right-hand sides."""
 
 from typing import Any
 
@@ -15,14 +15,17 @@ _BLOCK_BYTES = 2**29
 class LinearSolver:
     """MUMPS's Cholesky factor, or conjugate gradients with algebraic multigrid. Collective.
 
-    It takes over `matrix`. Users' PETSc options under `prefix` win over the defaults here.
+    A matrix that is not symmetric gets LU or GMRES instead. It takes over `matrix`. Users' PETSc
+    options under `prefix` win over the defaults here.
     """
 
-    def __init__(self, matrix: Any, prefix: str, dim: int, direct: bool) -> None:
+    def __init__(self, matrix: Any, prefix: str, dim: int, direct: bool, symmetric: bool) -> None:
         self.matrix, self.comm = matrix, matrix.comm.tompi4py()
         self.owned, self.size = matrix.getLocalSize()[0], matrix.getSize()[0]
         self.block = int(np.clip(_BLOCK_BYTES * self.comm.size // (8 * self.size), 8, 36))
-        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        self.symmetric = symmetric
+        if symmetric:
+            matrix.setOption(PETSc.Mat.Option.SPD, True)
         direct = direct and PETSc.Sys.hasExternalPackage("mumps")
         self.ksp = self._set_up(prefix, self._factorised(dim) if direct else self._multigrid())
         if self.ksp.getPC().getFailedReason() and direct:  # MUMPS wants workspace, or lacks memory
@@ -33,7 +36,7 @@ class LinearSolver:
     def _factorised(self, dim: int) -> dict[str, Any]:
         options = {
             "ksp_type": "preonly",
-            "pc_type": "cholesky",
+            "pc_type": "cholesky" if self.symmetric else "lu",
             "pc_factor_mat_solver_type": "mumps",
             "mat_mumps_icntl_14": 50,  # per cent of spare workspace
             "mat_mumps_icntl_20": 0,  # a distributed right-hand side can crash MUMPS
@@ -43,7 +46,8 @@ class LinearSolver:
 
     def _multigrid(self) -> dict[str, Any]:
         kind = "hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg"
-        return {"ksp_type": "cg", "pc_type": kind, "ksp_rtol": 1e-13, "ksp_max_it": 2000}
+        options = {"ksp_type": "cg", "pc_type": kind, "ksp_rtol": 1e-13, "ksp_max_it": 2000}
+        return options if self.symmetric else options | {"ksp_type": "gmres", "ksp_rtol": 1e-12}
 
     def _set_up(self, prefix: str, defaults: dict[str, Any]) -> Any:
         ksp = PETSc.KSP().create(self.comm)
@@ -61,13 +65,18 @@ class LinearSolver:
                 ) from None
         return ksp
 
-    def solve(self, rows: Indices, values: Floats) -> Floats:
-        """Solve for right-hand sides that hold `values` in this rank's `rows`, and else zero."""
+    def solve(self, some: Indices | None, values: Floats) -> Floats:
+        """Solve for right-hand sides that hold `values` in `some` of this rank's rows, or all."""
+        rows = np.arange(self.owned) if some is None else some
         fields = np.zeros((self.owned, values.shape[1]), order="F")
         pc = self.ksp.getPC()
         if self.ksp.getType() != "preonly":
             self._one_by_one(rows, values, fields)
-        elif self.comm.size == 1 and pc.getFactorSolverType() == "mumps":
+        elif (
+            0 < len(rows) < self.owned
+            and self.comm.size == 1
+            and pc.getFactorSolverType() == "mumps"
+        ):
             self._from_sparse(rows, values, fields)
         else:
             right = np.zeros_like(fields)

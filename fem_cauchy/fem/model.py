@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from fem_cauchy.arrays import Floats
 from fem_cauchy.body.body import Body, build_body
+from fem_cauchy.errors import InputError
 from fem_cauchy.fem import user_mesh
 from fem_cauchy.fem.forward import Cells, Forward
 from fem_cauchy.fem.geometry import Geometry
 from fem_cauchy.fem.setup import Setup, set_up
 from fem_cauchy.mesh.mesh import Mesh
 from fem_cauchy.problem.case import Case
+from fem_cauchy.problem.laws import Laws
 from fem_cauchy.problem.readings import Readings
 from fem_cauchy.runtime import stack
 from fem_cauchy.runtime.parallel import Comm, destroy_after, on_root, together
@@ -27,6 +30,7 @@ class Model:
 
     def __init__(self, case: Case, comm: Comm | None) -> None:
         stack.check()
+        case.check()
         if case.domain.mesh is not None:
             comm = case.domain.mesh.comm
         self.case, self.comm = case, MPI.COMM_WORLD if comm is None else comm
@@ -36,6 +40,9 @@ class Model:
         self._forward: Forward | None = None
         self._transfer: user_mesh.Transfer | None = None
         self._solvers: dict[str, Any] = {}
+        self.laws = Laws(case)
+        self.other: Model | None = None
+        self._beside: Model | None = None  # the model whose mesh this one shares
 
     @contextmanager
     def working(self) -> Iterator[None]:
@@ -49,7 +56,7 @@ class Model:
             given = user_mesh.as_simplices(pieces) if pieces else None
             self.body = build_body(self.case, self.comm.size, given)
             self.cells = Cells(
-                Mesh(self.body.mesh.points, self.body.mesh.cells), self.body.conductivity
+                Mesh(self.body.mesh.points, self.body.mesh.cells), self.body.materials
             )
 
         with self.progress.stage("mesh"):
@@ -70,6 +77,25 @@ class Model:
         with self.progress.stage("locate"):
             self.setup = self.from_body(lambda body: set_up(self.case, body, readings))
 
+    def restate(self, case: Case) -> None:
+        """Change what the body does not depend on, before anything is placed."""
+        self.case, self.laws = case, Laws(case)
+
+    def check_driven(self) -> None:
+        if not self.geometry.walls.open.any() and not self.laws.driven:
+            raise InputError(
+                f"{self.case.source}: [boundary] insulated covers the whole boundary, so u is a "
+                "constant. Leave out the parts through which the field enters."
+            )
+
+    def add_degree(self, degree: int, readings: Readings | None) -> None:
+        """Make `other`: the same body and mesh, with elements of this degree."""
+        domain = self.case.domain.model_copy(update={"degree": degree})
+        self.other = other = Model(replace(self.case, domain=domain), self.comm)
+        other.body, other.progress, other._beside = self.body, self.progress, self
+        other.place(readings)
+        other.body = None
+
     @property
     def geometry(self) -> Geometry:
         return self.setup.geometry
@@ -77,7 +103,10 @@ class Model:
     @property
     def forward(self) -> Forward:
         if self._forward is None:
-            self._forward = Forward(self.comm, self.case, self.geometry, self.cells, self.progress)
+            beside = self._beside.forward if self._beside else None
+            self._forward = Forward(
+                self.comm, self.laws, self.geometry, self.cells, self.progress, beside
+            )
             destroy_after(self.comm, self, self._forward.destroy)
         return self._forward
 
@@ -105,6 +134,8 @@ class Model:
 
     def close(self) -> None:
         self._solvers = self.solvers
+        if self.other:
+            self.other.close()
         if self._forward:
             self._forward.destroy()
         self._forward = self._transfer = None

@@ -1,24 +1,130 @@
-"""What each of the N base harmonic functions gives at the points of a set-up."""
+"""What the N base harmonic functions, and the known walls and sources, give at a set-up."""
 
-from fem_cauchy.affine import Affine
+from collections.abc import Sequence
+
+import numpy as np
+
+from fem_cauchy.affine import Affine, Responses
 from fem_cauchy.arrays import Floats
+from fem_cauchy.fem import heat
 from fem_cauchy.fem.forward import Forward
 from fem_cauchy.fem.functionals import Functionals
+from fem_cauchy.fem.linearisation import Loads
+from fem_cauchy.fem.readers import Read
 from fem_cauchy.fem.setup import Setup
+from fem_cauchy.problem.laws import Inputs
+from fem_cauchy.runtime.parallel import failures_shared
+from fem_cauchy.runtime.stack import MPI
 
-type Responses = dict[str, dict[str, Affine]]  # by set of points, then by quantity
+type Table = dict[tuple[str, str], Floats]  # by place and quantity: rows × fields
 
 
-def tabulate(forward: Forward, setup: Setup, traces: Floats) -> Responses:
-    """Extend each column of `traces` into Ω, and keep only what is read of it. Collective."""
-    readers = setup.readers
-    parts = [part for reader in readers.values() for part in reader.functionals.values()]
-    table = Affine.linear(forward.responses(Functionals.stacked(parts), traces))
-    responses, start = {}, 0
-    for place, reader in readers.items():
-        read = {}
-        for name, functionals in reader.functionals.items():
-            read[name] = table[start : start + len(functionals)]
+class Meter:
+    """Reads fields of the present linearisation of `forward`. Collective.
+
+    Beside the set-up's points, its places are "walls" (the heat balance), "facets" (of the wanted
+    parts), and for the priors "known" (u on the known walls) and "modes" (the open walls' flux,
+    integrated against each of the `traces`).
+    """
+
+    def __init__(self, forward: Forward, setup: Setup, traces: Floats) -> None:
+        self.forward, self.setup, self.traces = forward, setup, traces
+        self._parts = {
+            (place, name): functionals
+            for place, reader in setup.readers.items()
+            for name, functionals in reader.functionals.items()
+        }
+        self._sample = forward.space.sampler(Functionals.stacked(list(self._parts.values())))
+        self._shares = heat.node_shares(forward.walls) if "guessed" in setup.readers else None
+
+    def tabulate(self, frames: Sequence[Inputs], like: Responses | None = None) -> Responses:
+        """With an offset for each of the `frames`. `like` has the matrices already."""
+        forward, across = self.forward, self.forward.groups.across
+        linearisation, dirichlet = forward.linearisation, forward.dirichlet()
+        self._make_rules()
+        driven = forward.laws.driven or forward.laws.nonlinear
+        with forward.progress.stage("basis"):
+            empty = self._read(np.zeros((forward.space.owned, 1)), None)
+            matrices = _zeros(empty, 0 if like else self.traces.shape[1])
+            offsets = _zeros(empty, len(frames) if driven else 1)
+            for block, fields in () if like else forward.fields(self.traces, None, across):
+                _put(matrices, block, self._read(fields, None))
+            with failures_shared(forward.groups.world):
+                for frame in range(across.rank, len(frames) * driven, across.size):
+                    loads = linearisation.loads(frames[frame])
+                    field = dirichlet.solve(loads.fixed, loads.total)[:, None]
+                    _put(offsets, slice(frame, frame + 1), self._read(field, loads))
+            for table in (*matrices.values(), *offsets.values()):
+                across.Allreduce(MPI.IN_PLACE, table)
+        responses: Responses = {}
+        for (place, name), offset in offsets.items():
+            matrix = like[place][name].matrix if like else matrices[place, name]
+            responses.setdefault(place, {})[name] = Affine(matrix, offset)
+        return responses
+
+    def at_sensors(self, field: Floats, inputs: Inputs) -> Read:
+        """Of a whole solution."""
+        read = self._points(field[:, None])["sensors"]
+        return self.setup.readers["sensors"].rule(self.forward.laws, inputs, read)(read, True)
+
+    def _make_rules(self) -> None:
+        forward, linearisation = self.forward, self.forward.linearisation
+        about = None if linearisation.about is None else self._points(linearisation.about[:, None])
+        self._rules = {
+            place: reader.rule(forward.laws, linearisation.inputs, about[place] if about else None)
+            for place, reader in self.setup.readers.items()
+        }
+
+    def _points(self, fields: Floats) -> dict[str, Read]:
+        values, start = self.forward.space.comm.allreduce(self._sample(fields)), 0
+        read: dict[str, Read] = {place: {} for place in self.setup.readers}
+        for (place, name), functionals in self._parts.items():
+            read[place][name] = values[start : start + len(functionals)]
             start += len(functionals)
-        responses[place] = reader.quantities(read)
-    return responses
+        return read
+
+    def _read(self, fields: Floats, loads: Loads | None) -> Table:
+        """`loads` are those of a whole solution. Without them, the fields are changes of one."""
+        read = {
+            place: self._rules[place](values, loads is not None)
+            for place, values in self._points(fields).items()
+        }
+        if "guessed" in read:
+            read |= self._walls(fields, loads, read.pop("guessed")["flux"])
+        return {(place, name): rows for place in read for name, rows in read[place].items()}
+
+    def _walls(self, fields: Floats, loads: Loads | None, gradient_flux: Floats) -> dict[str, Read]:
+        forward, geometry, terms = self.forward, self.setup.geometry, self.forward.walls
+        space, linearisation = forward.space, forward.linearisation
+        residuals = -(linearisation.operator.boundary_rows @ fields)
+        if loads:
+            residuals += (space.from_nodes.T @ loads.inside)[:, None]
+        residuals = forward.volume.scale * space.comm.allreduce(residuals)
+        nodal = space.on_boundary(fields)
+        u = terms.from_nodes @ nodal
+        flux = u * (0 if linearisation.slope is None else linearisation.slope[:, None])
+        flux += loads.wall_flux[:, None] if loads else 0
+        read: dict[str, Read] = {}
+        if forward.laws.driven and self.traces.size:
+            read["modes"] = {"flux": self.traces.T @ (residuals - terms.moments(flux))}
+            read["known"] = {"u": nodal[geometry.known_nodes]}
+        flux[terms.points_of(self.setup.guessed)] = gradient_flux
+        area = forward.laws.si_area(geometry.dim)
+        passing = area * heat.facet_heat(terms, self._shares, residuals, flux)
+        walls = heat.balance_walls(geometry.walls, forward.laws.case.boundary).values()
+        made = area * residuals.sum(axis=0) * bool(forward.laws.domain.source)
+        read["walls"] = {"heat": np.array([*(passing[own].sum(axis=0) for own in walls), made])}
+        if self.setup.parts:
+            own = np.concatenate([part.indices for part in self.setup.parts])
+            means = terms.integrals(u)[own] / terms.measures[own, None]
+            read["facets"] = {"heat": passing[own], "u": means}
+        return read
+
+
+def _zeros(like: Table, columns: int) -> Table:
+    return {key: np.zeros((len(rows), columns)) for key, rows in like.items()}
+
+
+def _put(table: Table, columns: slice, read: Table) -> None:
+    for key, rows in read.items():
+        table[key][:, columns] = rows

@@ -1,22 +1,28 @@
-"""The points where the field is read: the sensors, the probes and the hidden facets."""
+"""The points where the field is read: the sensors, the probes and the walls' facets."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.body.body import Body
 from fem_cauchy.body.placement import place_probes, place_sensors
+from fem_cauchy.body.walls import part_facets
 from fem_cauchy.errors import InputError
 from fem_cauchy.fem.functionals import Functionals, recovered_derivatives
 from fem_cauchy.fem.geometry import Geometry
+from fem_cauchy.fem.heat import guessed_facets
 from fem_cauchy.fem.readers import PointReader
+from fem_cauchy.fem.wall_terms import WallTerms, facet_rule
+from fem_cauchy.mesh.cells import Spots, barycentric, positions
 from fem_cauchy.mesh.curves import Arcs
 from fem_cauchy.problem import limits
 from fem_cauchy.problem.case import Case
-from fem_cauchy.problem.quantities import QUANTITIES
+from fem_cauchy.problem.laws import Laws
+from fem_cauchy.problem.quantities import GRADIENT, QUANTITIES
 from fem_cauchy.problem.readings import Points, Readings
-from fem_cauchy.problem.walls import Kind
+from fem_cauchy.problem.walls import FLUX_KNOWN, Kind
 
 
 @dataclass(frozen=True)
@@ -27,7 +33,7 @@ class Sensors:
     normals: Floats
     conductivity: Floats
     arcs: Arcs  # along Γ
-    inside: Mask
+    inside: Mask  # not on Γ
     wall_kind: Indices  # of the wall that each is on
     has_normal: Mask  # on Γ, not on a corner, and not where the flux is known
     moved: Floats  # how far each was projected
@@ -37,11 +43,17 @@ class Sensors:
 
     @property
     def flux_known(self) -> Mask:
-        return self.wall_kind == Kind.INSULATED
+        return np.isin(self.wall_kind, FLUX_KNOWN)
+
+    @property
+    def buried(self) -> Mask:
+        return self.inside & (self.wall_kind == Kind.OPEN)
 
     def can_read(self, name: str) -> Mask:
         """Those whose readings of this quantity tell something."""
-        return self.has_normal if QUANTITIES[name].normal else np.ones(len(self), bool)
+        if QUANTITIES[name].normal:
+            return self.has_normal
+        return (self.wall_kind != Kind.FIXED) | QUANTITIES[name].derivative
 
     def usable(self, readings: Readings) -> dict[str, Mask]:
         """For each quantity, the sensors that have such a reading."""
@@ -56,9 +68,10 @@ class Sensors:
 class Facets:
     """Facets of the boundary by their middles, in order along a plane body's boundary."""
 
+    indices: Indices
     positions: Floats
     normals: Floats
-    measures: Floats
+    measures: Floats  # of the whole ring, if axisymmetric
     arcs: Arcs
 
     def __len__(self) -> int:
@@ -73,63 +86,109 @@ class Setup:
     hidden: Facets
     sensors: Sensors | None
     probes: Floats | None
-    readers: dict[str, PointReader]  # at "hidden", "probes" and perhaps "sensors"
+    parts: tuple[Facets, ...]  # those whose heat is wanted
+    guessed: Indices  # the facets whose gradient the heat needs
+    readers: dict[str, PointReader]  # at "hidden", "probes", and perhaps "sensors" and "guessed"
 
 
 def set_up(case: Case, body: Body, readings: Readings | None) -> Setup:
     """On one rank."""
-    readers, sensors = {}, None
-    hidden, readers["hidden"] = _facets(body, case.domain.degree, body.walls.hidden)
+    boundary, laws, sensors = body.boundary, Laws(case), None
+    geometry = Geometry.of(body, case.domain.degree)
+    hidden = _facets(body, body.walls.hidden, boundary.measures * laws.weight(boundary.centres))
+    readers = {"hidden": _on_facets(case, body, hidden.indices, boundary.middles[hidden.indices])}
     if readings:
         sensors, readers["sensors"] = _sensors(case, body, readings)
     probes, readers["probes"] = _probes(case, body)
-    return Setup(Geometry.of(body, case.domain.degree), hidden, sensors, probes, readers)
+    masks = [part_facets(case, boundary, part) for part in case.output.part]
+    wanted = np.any([np.zeros(len(boundary), bool), *masks], axis=0)
+    guessed = guessed_facets(geometry.trace, body.walls, case.boundary, wanted)
+    if masks or laws.driven or case.domain.conductivity is not None:
+        weights = barycentric(facet_rule(geometry.dim, case.domain.degree)[0])
+        facets = np.repeat(guessed, len(weights))
+        spots = boundary.spots(facets, np.tile(weights, (len(guessed), 1)))
+        readers["guessed"] = _on_facets(case, body, facets, spots)
+    terms = WallTerms(geometry, laws)  # a part's measures follow its curves, as its heat does
+    parts = [_facets(body, mask, terms.measures) for mask in masks]
+    return Setup(geometry, hidden, sensors, probes, tuple(parts), guessed, readers)
 
 
-def _facets(body: Body, degree: int, chosen: Mask) -> tuple[Facets, PointReader]:
+def _facets(body: Body, chosen: Mask, measures: Floats) -> Facets:
     boundary, facets = body.boundary, np.flatnonzero(chosen)
     arcs = Arcs.of(boundary, chosen, facets, boundary.centres[facets])
     if boundary.mesh.dim == 2:
         facets = facets[np.lexsort((arcs.along, arcs.stretch))]
         arcs = Arcs.of(boundary, chosen, facets, boundary.centres[facets])
-    spots, normals = boundary.middles[facets], boundary.normals[facets]
-    functionals = {
-        "u": Functionals.values(degree, spots),
-        "dudn": Functionals.derivatives(body.mesh, degree, spots, normals),
-    }
-    found = Facets(boundary.centres[facets], normals, boundary.measures[facets], arcs)
-    return found, PointReader(functionals, body.conductivity[spots.cells])
+    return Facets(
+        facets, boundary.centres[facets], boundary.normals[facets], measures[facets], arcs
+    )
+
+
+def _axes(spots: Spots) -> Floats:
+    """Each axis as a direction at every spot."""
+    return np.repeat(np.eye(spots.reference.shape[1])[:, None], len(spots), axis=1)
+
+
+def _on_facets(case: Case, body: Body, facets: Indices, spots: Spots) -> PointReader:
+    """With the derivatives of each spot's own cell."""
+    mesh, degree, normals = body.mesh, case.domain.degree, body.boundary.normals_at(facets, spots)
+    along = partial(Functionals.derivatives, mesh, degree, spots)
+    functionals = {"u": Functionals.values(degree, spots), "dudn": along(normals)}
+    if body.materials.anisotropic:
+        functionals |= dict(zip(GRADIENT, map(along, _axes(spots)), strict=False))
+    return PointReader(functionals, positions(mesh, spots), normals, body.materials[spots.cells])
+
+
+def _recovered(case: Case, body: Body, spots: Spots, along: Floats) -> list[Functionals]:
+    harmonic = all(kind.harmonic for kind in body.materials.kinds) and not case.domain.axisymmetric
+    materials, degree = body.materials.index, case.domain.degree
+    return recovered_derivatives(body.mesh, materials, degree, spots, along, harmonic)
+
+
+def _gradient(case: Case, body: Body, spots: Spots) -> dict[str, Functionals]:
+    return dict(zip(GRADIENT, _recovered(case, body, spots, _axes(spots)), strict=False))
 
 
 def _sensors(case: Case, body: Body, readings: Readings) -> tuple[Sensors, PointReader]:
-    degree, points = case.domain.degree, readings.points.within(body.mesh.dim, case.domain.label)
-    placed = place_sensors(body, points, readings.on_walls, readings.normals)
-    inside, conductivity = placed.facets < 0, body.conductivity[placed.spots.cells]
+    dim, walls = body.mesh.dim, body.walls
+    points = readings.points.within(dim, case.domain.label)
+    if dim == 2 and "dudz" in readings.values:
+        raise InputError(f"{points.source}: {case.domain.label} is plane. Remove the column dudz.")
+    allowed = walls.measured if case.boundary.measured else walls.kind != Kind.AXIS
+    placed = place_sensors(body, points, readings.on_walls, readings.normals, allowed)
+    spots, chosen = placed.spots, placed.has_normal
     sensors = Sensors(
         positions=placed.positions,
         normals=placed.normals,
-        conductivity=conductivity,
-        arcs=Arcs.of(body.boundary, body.walls.measured, placed.facets, placed.positions),
-        inside=inside,
-        wall_kind=np.where(inside, Kind.OPEN, body.walls.kind[placed.facets]),
-        has_normal=placed.has_normal,
+        conductivity=body.conductivity[spots.cells],
+        arcs=Arcs.of(body.boundary, walls.measured, placed.facets, placed.positions),
+        inside=placed.facets < 0,
+        wall_kind=placed.wall_kind,
+        has_normal=chosen,
         moved=placed.moved,
     )
-    chosen = placed.has_normal
-    slopes = recovered_derivatives(
-        body.mesh, body.conductivity, degree, placed.spots[chosen], placed.normals[chosen]
-    )
-    functionals = {"u": Functionals.values(degree, placed.spots), "dudn": slopes.among(chosen)}
-    return sensors, PointReader(functionals, conductivity)
+    functionals = {
+        "u": Functionals.values(case.domain.degree, spots),
+        "dudn": _recovered(case, body, spots[chosen], placed.normals[None, chosen])[0].among(
+            chosen
+        ),
+    }
+    if body.materials.anisotropic or not readings.values.keys().isdisjoint(GRADIENT):
+        functionals |= _gradient(case, body, spots)
+    materials = body.materials[spots.cells]
+    return sensors, PointReader(functionals, placed.positions, placed.normals, materials)
 
 
 def _probes(case: Case, body: Body) -> tuple[Floats | None, PointReader]:
-    positions, spots = None, body.boundary.middles[:0]
+    given, spots = None, body.boundary.middles[:0]
     if case.probes is not None:
         points = Points.of(case.probes, "the probes")
         if len(points.coordinates) > limits.PROBES:
             raise InputError(f"{points.source}: more than {limits.PROBES:,} probes. Thin them.")
-        positions = points.coordinates
+        given = points.coordinates
         spots = place_probes(body, points.within(body.mesh.dim, case.domain.label))
     functionals = {"u": Functionals.values(case.domain.degree, spots)}
-    return positions, PointReader(functionals, body.conductivity[spots.cells])
+    if case.output.gradient:
+        functionals |= _gradient(case, body, spots)
+    at = positions(body.mesh, spots)
+    return given, PointReader(functionals, at, np.zeros(at.shape), body.materials[spots.cells])

@@ -5,11 +5,10 @@ from functools import cache
 import numpy as np
 
 from fem_cauchy.arrays import Floats
-from fem_cauchy.fem.space import Space
+from fem_cauchy.fem.forward import Forward
 from fem_cauchy.mesh import cells
 from fem_cauchy.mesh.mesh import Mesh
 from fem_cauchy.mesh.refine import refine
-from fem_cauchy.runtime import stack
 
 
 @cache
@@ -21,14 +20,13 @@ def _samples(dim: int) -> Floats:
     return mesh.points[mesh.cells].mean(axis=1)
 
 
-def positive_share(space: Space, fields: list[Floats]) -> float:
+def positive_share(forward: Forward, fields: list[Floats]) -> float:
     """Where all the fields are positive. Cells that the edge crosses are sampled. Collective."""
-    dim, count = space.trace.dim, len(space.original_cells)
-    x = space.mesh.geometry.x[:, :dim]
-    nodes = stack.geometry_nodes(space.mesh)[:count]
+    space, weight, dim = forward.space, forward.laws.weight, forward.geometry.dim
     middle = cells.slopes(space.order, np.full((1, dim), 1 / (dim + 1)))[0]
-    volumes = np.abs(np.linalg.det(middle.T @ x[nodes]))
-    values = [space.function("", field).x.array[space.V.dofmap.list[:count]] for field in fields]
+    nodes = space.cell_nodes
+    volumes = np.abs(np.linalg.det(middle.T @ nodes)) * weight(nodes.mean(axis=1))
+    values = [space.by_own_cell(field) for field in fields]
     shares = np.all([(v > 0).all(axis=1) for v in values], axis=0) * 1.0
     cut = np.all([(v > 0).any(axis=1) for v in values], axis=0) & (shares == 0)
     shapes = cells.shapes(space.trace.degree, _samples(dim))

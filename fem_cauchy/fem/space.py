@@ -17,17 +17,21 @@ from fem_cauchy.runtime.stack import dolfinx
 
 
 class Space:
-    """Continuous Lagrange elements on a mesh that rank 0 of `comm` holds. Collective throughout.
+    """Continuous Lagrange elements on a DOLFINx mesh of this `order`. Collective throughout.
 
     A field is an array whose rows are this rank's own unknowns.
     """
 
-    def __init__(self, comm: Comm, mesh: Mesh | None, trace: Trace) -> None:
-        self.comm, self.trace = comm, trace
-        self.order, width = comm.bcast((mesh.order, mesh.cells.shape[1]) if mesh else None)
+    @classmethod
+    def distributed(cls, comm: Comm, mesh: Mesh | None, trace: Trace) -> "Space":
+        """On a mesh that rank 0 of `comm` holds."""
+        order, width = comm.bcast((mesh.order, mesh.cells.shape[1]) if mesh else None)
         if mesh is None or comm.rank > 0:
             mesh = Mesh(np.empty((0, trace.dim)), np.empty((0, width), np.int64))
-        self.mesh = stack.create_mesh(comm, mesh.points, mesh.cells, self.order)
+        return cls(stack.create_mesh(comm, mesh.points, mesh.cells, order), trace, order)
+
+    def __init__(self, mesh: Any, trace: Trace, order: int) -> None:
+        self.mesh, self.comm, self.trace, self.order = mesh, mesh.comm, trace, order
         self.V = dolfinx.fem.functionspace(self.mesh, stack.lagrange(trace.dim, trace.degree))
         self.index_map = self.V.dofmap.index_map
         self.owned, self.size = int(self.index_map.size_local), int(self.index_map.size_global)
@@ -73,18 +77,48 @@ class Space:
         matrix = sparse.csr_array((weights, entries), shape=(len(functionals), len(used)))
         return lambda fields: matrix @ fields[used]
 
-    def by_cell(self, values: Floats | None) -> Any:
-        """A piecewise constant Function from values that rank 0 holds for all cells."""
-        wanted = self.comm.gather(self.original_cells)
-        shares = None
+    @cached_property
+    def from_nodes(self) -> Any:
+        """The matrix that puts values at the trace nodes into this rank's rows."""
+        rows, nodes = self.boundary
+        return sparse.csr_array((np.ones(len(rows)), (rows, nodes)), (self.owned, len(self.trace)))
+
+    @cached_property
+    def unknown_of_node(self) -> Indices:
+        """The global number of each trace node's unknown."""
+        numbers = np.arange(*self.index_map.local_range, dtype=float)
+        return np.rint(self.on_boundary(numbers)).astype(np.int64)
+
+    def on_boundary(self, fields: Floats) -> Floats:
+        """The values at all the trace nodes, on every rank."""
+        rows, nodes = self.boundary
+        values = np.zeros((len(self.trace), *fields.shape[1:]))
+        values[nodes] = fields[rows]
+        return self.comm.allreduce(values)
+
+    def extremes(self, field: Floats) -> tuple[float, float]:
+        ends = np.array(
+            self.comm.allgather((field.min(initial=np.inf), field.max(initial=-np.inf)))
+        )
+        return float(ends[:, 0].min()), float(ends[:, 1].max())
+
+    def own_share(self, values: Floats | None) -> Floats:
+        """The values of this rank's cells, from those that rank 0 holds for all cells."""
+        wanted, shares = self.comm.gather(self.original_cells), None
         if self.comm.rank == 0:
             assert wanted is not None and values is not None
             shares = [values[cells] for cells in wanted]
-        own = self.comm.scatter(shares)
-        space = dolfinx.fem.functionspace(self.mesh, ("DG", 0))
-        function = dolfinx.fem.Function(space)
-        function.x.array[space.dofmap.list[: len(own), 0]] = own
-        return function
+        return self.comm.scatter(shares)
+
+    @property
+    def cell_nodes(self) -> Floats:
+        """The geometry of this rank's cells: cells × nodes × dim. Not collective."""
+        nodes = stack.geometry_nodes(self.mesh)[: len(self.original_cells)]
+        return self.mesh.geometry.x[:, : self.trace.dim][nodes]
+
+    def by_own_cell(self, field: Floats) -> Floats:
+        """The field at the nodes of this rank's cells: cells × nodes."""
+        return self.function("", field).x.array[self.V.dofmap.list[: len(self.original_cells)]]
 
     def function(self, name: str, field: Floats) -> Any:
         function = dolfinx.fem.Function(self.V, name=name)

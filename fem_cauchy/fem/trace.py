@@ -49,7 +49,7 @@ class Trace:
     @property
     def degree(self) -> int:
         count = self.nodes.shape[1]
-        return count - 1 if self.dim == 2 else {3: 1, 6: 2, 10: 3}[count]
+        return count - 1 if self.dim == 2 else {3: 1, 6: 2, 10: 3, 15: 4}[count]
 
     def touching(self, facets: Mask) -> Mask:
         """The nodes of these facets."""

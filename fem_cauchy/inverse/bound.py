@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
+from fem_cauchy.affine import Responses
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.basis.model import Basis
 from fem_cauchy.inverse.evidence import Fit
@@ -43,22 +44,46 @@ class BoundFactors:
             [np.sum((rows @ factor) ** 2, axis=1) for factor in (self.bias, self.noise)]
         )
 
-    def shortened(self, traces: Floats) -> "BoundFactors":
-        """The same without the directions that add less than 0.5% to the bound on ∂Ω, on average.
+    def squares_less(self, rows: Floats, weights: Floats, others: Floats) -> Floats:
+        """The same for each row less `weights` (rows × frames) times another: 2 × rows × frames."""
+        squares = []
+        for factor in (self.bias, self.noise):
+            a, b = rows @ factor, others @ factor
+            aa, ab, bb = (np.sum(x, axis=1, keepdims=True) for x in (a * a, a * b, b * b))
+            squares.append(aa - 2 * weights * ab + weights**2 * bb)
+        return np.array(squares)
 
-        `traces` holds the N functions' values there. Inside Ω the loss is smaller still.
+    def shortened(self, traces: Floats, responses: Responses) -> "BoundFactors":
+        """The same without the directions that add less than 0.5% to the bound, on average.
+
+        `traces` holds the N functions' values on the open walls. Those walls usually decide. But
+        at buried sensors and on known walls the bound can be far smaller, and then they count too.
         """
-        traces = traces[:: 1 + len(traces) // 3000]
-        parts = [traces @ self.bias, traces @ self.noise]
-        sizes = [np.linalg.norm(part, axis=1) for part in parts]
+        places = [
+            traces,
+            *(responses[p]["u"].matrix for p in ("sensors", "known") if p in responses),
+        ]
+        places = [rows[:: 1 + len(rows) // 3000] for rows in places if len(rows)]
+        short = self._shortened(places[:1])
+        for rows in places[1:]:
+            kept, whole = (np.sqrt(factors.squares(rows)).sum(axis=0) for factors in (short, self))
+            if np.any(kept < 0.97 * whole):
+                return self._shortened(places)
+        return short
+
+    def _shortened(self, places: list[Floats]) -> "BoundFactors":
+        losses = [np.zeros((factor.shape[1],) * 2) for factor in (self.bias, self.noise)]
+        for rows in places:
+            parts = [rows @ self.bias, rows @ self.noise]
+            sizes = [np.linalg.norm(part, axis=1) for part in parts]
+            for loss, part, size in zip(losses, parts, sizes, strict=True):
+                weights = 1 / np.sqrt(np.maximum(size * (sizes[0] + sizes[1]), 1e-300))
+                weighted = part * weights[:, None]
+                loss += weighted.T @ weighted / max(np.count_nonzero(size), 1)
         factors = []
-        for factor, part, size in zip((self.bias, self.noise), parts, sizes, strict=True):
-            weights = 1 / np.sqrt(np.maximum(size * (sizes[0] + sizes[1]), 1e-300))
-            weighted = part * weights[:, None]
-            losses, directions = np.linalg.eigh(
-                weighted.T @ weighted / max(np.count_nonzero(size), 1)
-            )
-            factors.append(factor @ directions[:, np.cumsum(losses) > _LOSS])
+        for factor, loss in zip((self.bias, self.noise), losses, strict=True):
+            amounts, directions = np.linalg.eigh(loss)
+            factors.append(factor @ directions[:, np.cumsum(amounts) > _LOSS])
         return BoundFactors(*factors)
 
 
@@ -89,14 +114,15 @@ def total(squares: Floats, scales: Floats) -> Floats:
     return np.outer(bias, scales) + noise[:, None]
 
 
-def plausible_fields(basis: Basis, fit: Fit, estimate: Floats) -> Floats:
+def plausible_fields(basis: Basis, fit: Fit, estimate: Floats, drop: float) -> Floats:
     """The fields that the data suggest, and of every prior as much as could have gone unnoticed.
 
     Far from Γ the data alone would allow anything, so what is unnoticed is capped by the rms of the
-    `estimate` on ∂Ω.
+    `estimate` on the open walls, or by the `drop` from there to the known ones.
     """
     varying = estimate - np.outer(basis.constant, basis.constant @ estimate)
     cap = LARGEST_UNNOTICED**2 * max(np.mean(np.sum(varying**2, axis=0)), fit.unseen.min())
+    cap = max(cap, drop**2)
     variances = fit.weights + np.minimum(UNNOTICED * fit.unseen, cap)
     factors = [np.sqrt(v) * prior.factor for v, prior in zip(variances, basis.priors, strict=True)]
     return BIAS_DEVIATIONS * compact(np.hstack(factors))

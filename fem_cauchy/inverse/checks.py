@@ -109,7 +109,7 @@ def examine(
     z = surprises(block, combined(priors, fit.weights), fit)
     if frames > 1 and (glitch := worst_glitch(block, z)):
         note(glitch)
-    comparable = block.derivative.any() and not block.derivative.all()
+    comparable = block.derivative.any() and (not block.derivative.all() or block.offset.any())
     reversed_sign = bool(comparable and sign_looks_reversed(evidence, block, free))
     scale = wrong_scale(evidence, block, free) if comparable and not reversed_sign else None
     systematic = patterned(block, z, fit, positions) & ~noisier

@@ -1,17 +1,20 @@
 """The linear map from readings to coefficients: choose the prior, the noise and α."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices, Mask
-from fem_cauchy.basis.model import Basis
+from fem_cauchy.basis.model import BaseFunctions, Prior
 from fem_cauchy.inverse import bound
 from fem_cauchy.inverse.bound import BoundFactors
 from fem_cauchy.inverse.checks import Findings, examine
 from fem_cauchy.inverse.evidence import Evidence, combined
+from fem_cauchy.inverse.linear_model import PLAIN, Hypothesis, LinearModel
+from fem_cauchy.inverse.matrices import without
 from fem_cauchy.inverse.observations import Observations
 from fem_cauchy.inverse.rules import Choice, choose
 from fem_cauchy.inverse.tikhonov import Tikhonov
@@ -22,7 +25,7 @@ type Misfit = Callable[[dict[str, Indices]], Any]  # from the sensors of each qu
 
 @dataclass(frozen=True)
 class Estimator:
-    """The linear map c = R (d − d₀) for the rows `seen`, and how it was found.
+    """The linear map c = c₀ + R (d − d₀ − K c₀) for the rows `seen`, and how it was found.
 
     Given M, the bound is that of another map, `guard`, which is tuned to the worst field of norm M,
     plus the distance between the two estimates. Otherwise `guard` is R.
@@ -39,32 +42,63 @@ class Estimator:
     choice: Choice
     findings: Findings
     factors: BoundFactors  # for a frame that has every row
+    priors: tuple[Prior, ...]
+    centre: str  # which of the model's
 
     @property
     def seen(self) -> Observations:
         return self.tikhonov.seen
 
 
+def adapted(estimator: Estimator, seen: Observations) -> Estimator:
+    """With the same choices, for the same rows of another K."""
+    tikhonov = Tikhonov(seen, estimator.tikhonov.W, estimator.tikhonov.T)
+    to_z, R = tikhonov.maps(estimator.choice.alpha)
+    fields, allowance = estimator.fields, estimator.allowance
+    guard = bound.guard(seen, allowance, fields) if estimator.z_size is None else R
+    factors = BoundFactors.of(guard, seen.K, fields, allowance)
+    return replace(estimator, tikhonov=tikhonov, to_z=to_z, R=R, guard=guard, factors=factors)
+
+
 class Inverse:
-    """The inverse stage for one basis. It keeps the work on K from one call to the next."""
+    """The inverse stage for one basis. It keeps the work on K from one call to the next.
 
-    def __init__(self, basis: Basis, positions: Floats, method: Method) -> None:
-        self.basis, self.positions, self.method = basis, positions, method.resolved()
-        self._kept: tuple[Observations, Evidence] | None = None
+    `model` is None where it depends on the readings.
+    """
 
-    def _evidence(self, seen: Observations) -> Evidence:
-        if self._kept:
-            earlier, evidence = self._kept
-            names = ("K", "sigma", "counts")
+    def __init__(
+        self, functions: BaseFunctions, model: LinearModel | None, positions: Floats, method: Method
+    ) -> None:
+        self.functions, self.model = functions, model
+        self.positions, self.method = positions, method.resolved()
+        self._kept: tuple[Observations, Floats, Evidence] | None = None
+
+    def _evidence(self, priors: Sequence[Prior], seen: Observations) -> Evidence:
+        if self._kept and self._kept[1] is priors[-1].factor:
+            earlier, names = self._kept[0], ("K", "sigma", "counts")
             if all(np.array_equal(getattr(earlier, name), getattr(seen, name)) for name in names):
-                return evidence
-        self._kept = seen, Evidence(seen, self.basis.priors)
-        return self._kept[1]
+                return self._kept[2].among(priors)
+        self._kept = seen, priors[-1].factor, Evidence(seen, priors)
+        return self._kept[2]
 
-    def estimator(self, seen: Observations, misfit: Misfit | None = None) -> Estimator:
+    def _likeliest(self, model: LinearModel, seen: Observations) -> Hypothesis:
+        def score(hypothesis: Hypothesis) -> float:
+            block = seen.centred(model.centres[hypothesis.centre]).complete()[1]
+            fit = self._evidence(hypothesis.priors, block).fit(block)
+            return fit.log_evidence - hypothesis.handicap
+
+        return max(model.hypotheses, key=score) if model.hypotheses[1:] else model.hypotheses[0]
+
+    def estimator(
+        self, model: LinearModel, seen: Observations, misfit: Misfit | None = None
+    ) -> Estimator:
         """By default each reading is weighted by 1/σ."""
-        basis, M = self.basis, self.method.prior_bound
-        used, findings = examine(seen, basis.priors, self.positions, self._evidence)
+        hypothesis, M = self._likeliest(model, seen), self.method.prior_bound
+        basis, centre = replace(model.basis, priors=hypothesis.priors), hypothesis.centre
+        seen = seen.centred(model.centres[centre])
+        used, findings = examine(
+            seen, basis.priors, self.positions, partial(self._evidence, basis.priors)
+        )
         seen, fit = seen.rows(used), findings.fit
         sigma = seen.sigma * np.sqrt(fit.variances[seen.group])
         T = basis.penalty
@@ -81,6 +115,12 @@ class Inverse:
         rows, block = seen.complete()
         whole = searched = problem(block, rows)
         choice = self._choice(searched, sigma[rows])
+        if (
+            centre != PLAIN
+            and choice.rule == "evidence"
+            and choice.alpha >= choice.alphas.max(initial=0)
+        ):
+            choice = replace(choice, doubt=None)  # the centre explains the readings as they are
         to_z, R = searched.maps(choice.alpha)
         z_size, pilot = _rms_norm(to_z @ block.data), R @ block.data
         if not rows.all():
@@ -90,9 +130,14 @@ class Inverse:
         allowance = sigma * bound.noise_deviations(freedom)[seen.group]
         if M:
             fields = bound.bounded_fields(basis, M)
+            if (
+                seen.free.shape[1] < basis.free.shape[1]
+            ):  # the bound is then that of u less its mean
+                fields = without(basis.free, fields)
             guard = bound.guard(seen, allowance, fields)
         else:
-            fields, guard = bound.plausible_fields(basis, fit, pilot), R
+            varying = pilot + model.centres[centre].mean(axis=1, keepdims=True)
+            fields, guard = bound.plausible_fields(basis, fit, varying, model.drop(varying)), R
         return Estimator(
             tikhonov=whole,
             to_z=to_z,
@@ -104,6 +149,8 @@ class Inverse:
             z_size=None if M else z_size,
             choice=choice,
             findings=findings,
+            priors=basis.priors,
+            centre=centre,
             factors=BoundFactors.of(guard, seen.K, fields, allowance),
         )
 
@@ -116,7 +163,7 @@ class Inverse:
         to_z, R = white.maps(choose(white.spectrum(sigma), "evidence").alpha)
         size = _rms_norm(to_z @ white.seen.data)
         if M and size > 0:
-            size *= M / self.basis.size_of(R @ white.seen.data)
+            size *= M / self.functions.basis.size_of(R @ white.seen.data)
         noise = np.sum((tikhonov.W.diagonal() * sigma) ** 2)  # in L²(Γ), without the H¹ terms
         alpha = float(noise / size**2) if size**2 > 1e-100 * noise else 1.0
         return Choice(alpha, "a-priori", np.zeros(0), np.zeros(0))

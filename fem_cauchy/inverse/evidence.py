@@ -7,6 +7,7 @@ MacKay's fixed-point iteration raises it. benchmarks/tuning.py tries the constan
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -87,6 +88,12 @@ class Evidence:
         # The mean square that the smoothest prior gives each group: it makes them comparable.
         squares = self._by_reduced_group((images[0] ** 2).sum(axis=1))
         self.response = np.maximum(squares / np.maximum(self.counts, 1), 1e-300)
+
+    def among(self, priors: Sequence[Prior]) -> "Evidence":
+        """For the same priors, of which others may be active."""
+        other = copy(self)
+        other.active = np.array([prior.active for prior in priors])
+        return other
 
     def _by_group(self, values: Floats) -> Floats:
         return np.bincount(self.group, values, minlength=len(self.counts))

@@ -62,6 +62,10 @@ class Observations:
         offset = self.offset[:, chosen] if self.offset.shape[1] > 1 else self.offset
         return replace(self, readings=self.readings[:, chosen], offset=offset)
 
+    def centred(self, centre: Floats) -> "Observations":
+        """For the coefficients less `centre`."""
+        return replace(self, offset=self.offset + self.K @ centre)
+
     def patterns(self) -> list[tuple[Mask, Indices]]:
         """The frames, grouped by which readings they have: (rows present, frames)."""
         present = ~np.isnan(self.readings)
@@ -78,7 +82,7 @@ class Observations:
         common = sorted(self.patterns(), key=lambda group: (-len(group[1]), -group[0].sum()))
         options = [rows for rows, _ in common[:20]]
         options += [present.mean(axis=1) >= share for share in (1, 0.99, 0.9)]
-        options = [rows for rows in options if self.K_free[rows].any(axis=0).all()]
+        options = [rows for rows in options if rows.any() and self.K_free[rows].any(axis=0).all()]
         # More frames soon add little, but every row counts.
         rows = max(options, key=lambda rows: rows.sum() * np.log1p(present[rows].all(axis=0).sum()))
         return rows, self.rows(rows).frames(present[rows].all(axis=0))

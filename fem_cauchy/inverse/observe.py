@@ -2,29 +2,31 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from fem_cauchy.affine import Affine
 from fem_cauchy.arrays import Mask
-from fem_cauchy.basis.model import Basis
+from fem_cauchy.inverse.linear_model import LinearModel
 from fem_cauchy.inverse.observations import NoiseGroup, Observations
 from fem_cauchy.problem.quantities import QUANTITIES
 from fem_cauchy.problem.readings import Readings
 
 
-def observe(
-    readings: Readings, responses: Mapping[str, Affine], usable: Mapping[str, Mask], basis: Basis
-) -> Observations:
+def observe(readings: Readings, model: LinearModel, usable: Mapping[str, Mask]) -> Observations:
     """A row for each quantity at each sensor that is `usable` for it."""
     sensors = {name: np.flatnonzero(mask) for name, mask in usable.items() if mask.any()}
     groups = tuple(
         NoiseGroup(name, name in readings.sigmas, QUANTITIES[name].derivative) for name in sensors
     )
-    rows = Affine.stacked([responses[name][own] for name, own in sensors.items()])
+    rows = Affine.stacked([model.responses["sensors"][name][own] for name, own in sensors.items()])
     group = np.repeat(np.arange(len(groups)), [len(own) for own in sensors.values()])
-    unknown = np.ones(len(readings.positions))
-    reads_level = np.array([not group.derivative for group in groups])[group]
+    unknown, free = np.ones(len(readings.positions)), model.basis.free
+    K_free = rows.matrix @ free
+    if model.constant_solves:  # what is read of a constant is known exactly, and may be nothing
+        K_free = np.array([[not group.derivative] for group in groups], float)[group]
+        free, K_free = free[:, K_free.any(axis=0)], K_free[:, K_free.any(axis=0)]
     return Observations(
         K=rows.matrix,
         readings=np.vstack([readings.values[name][own] for name, own in sensors.items()]),
@@ -33,21 +35,22 @@ def observe(
         sensor=np.concatenate(list(sensors.values())),
         sigma=np.concatenate([readings.sigmas.get(n, unknown)[own] for n, own in sensors.items()]),
         groups=groups,
-        free=basis.free,
-        K_free=reads_level[:, None] * 1.0,
+        free=free,
+        K_free=K_free,
     )
 
 
 def observe_like(
-    earlier: Observations, readings: Readings, responses: Mapping[str, Affine]
+    earlier: Observations, readings: Readings, model: LinearModel, frames: Any = slice(None)
 ) -> Observations:
-    """New readings in the rows of earlier ones. A quantity that they lack is a gap."""
-    values = np.full((len(earlier), readings.frames), np.nan)
+    """These `frames` of new readings, in the rows of earlier ones. What they lack is a gap."""
+    values = np.full((len(earlier), len(np.arange(readings.frames)[frames])), np.nan)
     parts = []
     for number, group in enumerate(earlier.groups):
         own = earlier.group == number
-        parts.append(responses[group.name][earlier.sensor[own]])
+        parts.append(model.responses["sensors"][group.name][earlier.sensor[own]])
         if group.name in readings.values:
-            values[own] = readings.values[group.name][earlier.sensor[own]]
+            values[own] = readings.values[group.name][:, frames][earlier.sensor[own]]
     rows = Affine.stacked(parts)
-    return replace(earlier, K=rows.matrix, offset=rows.offset, readings=values)
+    K_free = earlier.K_free if model.constant_solves else rows.matrix @ earlier.free
+    return replace(earlier, K=rows.matrix, offset=rows.offset, readings=values, K_free=K_free)

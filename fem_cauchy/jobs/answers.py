@@ -1,14 +1,22 @@
-"""The tables of answers. Each column and its bound come from `Estimate.answer`. Not collective."""
+"""The tables of answers. Each column and its bound come from one `Affine`. Not collective."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from fem_cauchy.affine import Affine
 from fem_cauchy.arrays import Floats
+from fem_cauchy.fem.heat import balance_walls
 from fem_cauchy.fem.model import Model
-from fem_cauchy.jobs.fields import reliable
+from fem_cauchy.fem.setup import Facets
+from fem_cauchy.inverse.estimate import Bounded
+from fem_cauchy.jobs.reliable import Criterion
 from fem_cauchy.jobs.solution import Solution
 from fem_cauchy.method import Tables
+from fem_cauchy.problem.laws import State
+from fem_cauchy.problem.quantities import GRADIENT
 
 type Columns = dict[str, Floats]
 
@@ -16,42 +24,144 @@ type Columns = dict[str, Floats]
 class Answers:
     """With frames, the columns that vary are rows × frames."""
 
-    def __init__(self, model: Model, tables: Tables, solution: Solution | None) -> None:
-        self.case, self.setup = model.case, model.setup
-        self.tables, self.solution = tables, solution
+    def __init__(
+        self, model: Model, tables: Tables, solution: Solution | None, criterion: Criterion
+    ) -> None:
+        self.case, self.laws, self.setup = model.case, model.laws, model.setup
+        self.tables, self.solution, self.criterion = tables, solution, criterion
 
     @cached_property
     def probes(self) -> Columns:
-        points = self.setup.probes
-        if points is None:
-            points = np.zeros((0, self.setup.geometry.dim))
-        return by_axis("{}", points) | self._field("probes", self.tables.tau.probes)
+        dim, points = self.setup.geometry.dim, self.setup.probes
+        columns = by_axis("{}", np.zeros((0, dim)) if points is None else points)
+        columns |= self._field("probes", self.tables.tau.probes)
+        for name in GRADIENT[:dim] if self.solution and self.case.output.gradient else ():
+            columns |= self._read("probes", name)
+        return columns
 
     @cached_property
     def boundary(self) -> Columns:
         facets = self.setup.hidden
         columns = by_axis("{}", facets.positions) | self._field("hidden", self.tables.tau.hidden)
         if self.solution:
-            columns |= self._with_bound("hidden", "dudn")
+            columns |= self._read("hidden", "dudn")
             if self.case.domain.conductivity is not None:
-                columns |= self._with_bound("hidden", "flux")
-        columns |= by_axis("n{}", facets.normals) | {"measure": facets.measures}
+                columns |= self._read("hidden", "flux")
+        return columns | self._shape(facets)
+
+    @cached_property
+    def parts(self) -> Columns:
+        """A row for each wanted part."""
+        if not (self.solution and self.setup.parts):
+            return {}
+        owner, measures = self._owner, self._measures
+        sums = np.eye(len(self.setup.parts))[:, owner]
+        totals = sums @ measures
+        means = sums * measures / totals[:, None]
+        columns = {"part": self._labels, "measure": totals}
+        columns |= self._ask("u_mean", lambda piece: piece.answer(self._u(piece).mixed(means)))
+        columns |= self._ask("heat", lambda piece: piece.answer(self._heat(piece).mixed(sums)))
+        return columns | self._h(lambda rows: rows.mixed(means))
+
+    @cached_property
+    def walls(self) -> Columns:
+        """A row for each facet of each wanted part, with the means over that facet."""
+        if not (self.solution and self.setup.parts):
+            return {}
+        positions = np.vstack([part.positions for part in self.setup.parts])
+        columns = {"part": self._labels[self._owner]} | by_axis("{}", positions)
+        u, bound = self._ask("u", lambda piece: piece.answer(self._u(piece))).values()
+        columns |= {"u": u, "bound": bound}
+        columns |= self._ask("flux", lambda piece: piece.answer(self._flux(piece)))
+        shapes = [self._shape(part) for part in self.setup.parts]
+        columns |= self._h(lambda rows: rows)
+        return columns | {name: np.concatenate([s[name] for s in shapes]) for name in shapes[0]}
+
+    def balance(self, frame: int) -> dict[str, Any] | None:
+        """The heat that leaves through each wall in one frame, and that the sources make."""
+        if not (self.solution and "walls" in self.solution.responses):
+            return None
+        piece, at = self.solution.piece_of(frame)
+        heat, bound = (column[:, at] for column in piece.answer(piece.responses["walls"]["heat"]))
+        names = balance_walls(self.setup.geometry.walls, self.case.boundary)
+        walls = [
+            {"wall": name, "heat": float(heat[row]), "bound": float(bound[row])}
+            for row, name in enumerate(names)
+        ]
+        imbalance = float(heat[:-1].sum() - heat[-1])
+        return {"frame": frame, "walls": walls, "source": float(heat[-1]), "imbalance": imbalance}
+
+    @cached_property
+    def _labels(self) -> Floats:
+        return np.array([part.label for part in self.case.output.part])
+
+    @cached_property
+    def _owner(self) -> Floats:
+        return np.repeat(np.arange(len(self.setup.parts)), [len(p) for p in self.setup.parts])
+
+    @cached_property
+    def _measures(self) -> Floats:
+        return np.concatenate([part.measures for part in self.setup.parts])
+
+    def _u(self, piece: Bounded) -> Affine:
+        return piece.responses["facets"]["u"]
+
+    def _heat(self, piece: Bounded) -> Affine:
+        return piece.responses["facets"]["heat"]
+
+    def _flux(self, piece: Bounded) -> Affine:
+        area = self._measures * self.laws.si_area(self.setup.geometry.dim)
+        return self._heat(piece).scaled(1 / area)
+
+    def _h(self, gathered: Callable[[Affine], Affine]) -> Columns:
+        """flux / (u − ambient), of the rows that `gathered` makes of the facets'."""
+        wanted = np.array([part.ambient is not None for part in self.case.output.part])[self._owner]
+        if not wanted.any():
+            return {}
+        marks = gathered(Affine.linear(wanted[:, None] * 1.0)).matrix > 0
+
+        def ask(piece: Bounded) -> tuple[Floats, Floats]:
+            u, kelvin = self._u(piece), np.full(len(wanted), self.case.units.u_scale)
+            above = Affine(u.matrix, u.offset - self._ambient(piece)).scaled(kelvin)
+            h, bound = piece.ratio(gathered(self._flux(piece)), gathered(above))
+            return np.where(marks, h, np.nan), np.where(marks, bound, np.nan)
+
+        return self._ask("h", ask)
+
+    def _ambient(self, piece: Bounded) -> Floats:
+        """Facets × the piece's frames."""
+        assert self.solution
+        found = np.zeros((len(self._owner), len(piece.frames)))
+        for column, frame in enumerate(piece.frames):
+            inputs = self.case.inputs(self.solution.readings, frame)
+            for number, part in enumerate(self.case.output.part):
+                facets, place = self.setup.parts[number], f"[output] part '{part.label}': ambient"
+                state = State(facets.positions, np.zeros(len(facets)), inputs)
+                found[self._owner == number, column] = self.laws.value(
+                    part.ambient or 0.0, state, place
+                )
+        return found
+
+    def _shape(self, facets: Facets) -> Columns:
+        columns = by_axis("n{}", facets.normals) | {"measure": facets.measures}
         if self.setup.geometry.dim == 2:
             columns |= {"stretch": facets.arcs.stretch, "along": facets.arcs.along}
         return columns
 
-    def _with_bound(self, place: str, name: str) -> Columns:
-        assert self.solution and self.tables.responses
-        values, bounds = self.solution.estimate.answer(self.tables.responses[place][name])
-        frames = slice(None) if self.solution.readings.has_frames else 0
+    def _ask(self, name: str, ask: Callable[[Bounded], tuple[Floats, Floats]]) -> Columns:
+        assert self.solution
+        values, bounds = self.solution.joined(ask)
+        frames = slice(None) if self.solution.has_frames else 0
         return {name: values[:, frames], f"{name}_bound": bounds[:, frames]}
 
+    def _read(self, place: str, name: str) -> Columns:
+        return self._ask(name, lambda piece: piece.answer(piece.responses[place][name]))
+
     def _field(self, place: str, tau: Floats) -> Columns:
-        output = self.case.output
         if self.solution is None:
-            return {"tau": tau, "reliable": reliable(output, tau, None)}
-        u, bound = self._with_bound(place, "u").values()
-        return {"u": u, "tau": tau, "bound": bound, "reliable": reliable(output, tau, bound.T).T}
+            return {"tau": tau, "reliable": self.criterion.met(tau, None)}
+        u, bound = self._read(place, "u").values()
+        return {"u": u, "tau": tau, "bound": bound, "reliable": self.criterion.met(tau, bound)}
 
 
 def by_axis(name: str, vectors: Floats) -> Columns:

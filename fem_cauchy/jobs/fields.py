@@ -1,117 +1,149 @@
 """u, the bound and the reliable region at every node of Ω, computed on demand. All collective."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fem_cauchy.arrays import Floats, Mask
+from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import InputError, choices
 from fem_cauchy.fem.model import Model
+from fem_cauchy.fem.newton import solve_frame
 from fem_cauchy.fem.shares import positive_share
 from fem_cauchy.inverse.bound import BoundFactors, Gap, total
-from fem_cauchy.inverse.estimate import Estimate
+from fem_cauchy.inverse.estimate import Bounded
+from fem_cauchy.jobs.forward_solve import forward_fields
+from fem_cauchy.jobs.reliable import SHARE_OF_RANGE, Criterion
+from fem_cauchy.jobs.solution import Solution
 from fem_cauchy.method import Tables
 from fem_cauchy.problem.formula import evaluate
-from fem_cauchy.problem.settings import Output
-
-
-def reliable(output: Output, tau: Floats, bound: Floats | None) -> Mask:
-    within = True if bound is None else bound <= (output.tolerance or np.inf)
-    return (tau > output.threshold) & within
+from fem_cauchy.problem.laws import Inputs
 
 
 class Reconstruction:
-    """The fields of one estimate."""
+    """u and the bound of one solution. `traces` is None after a forward solve."""
 
     def __init__(
-        self, model: Model, traces: Floats, estimate: Estimate, like: "Reconstruction | None"
+        self, model: Model, traces: Floats | None, solution: Solution, like: "Reconstruction | None"
     ) -> None:
-        self.model, self.traces, self.estimate = model, traces, estimate
-        # The first of those that have the same bias and noise.
-        self._like: Reconstruction | None = (like._like or like) if like else None
+        self.model, self._traces, self.solution = model, traces, solution
+        self._shared = traces is not None and model.laws.one_operator  # by all frames
+        # The last factors, and their squares. With `like`, a linear problem's are the same.
+        self._last: list = like._last if like and self._shared else [None, None]
+
+    @property
+    def traces(self) -> Floats:
+        assert self._traces is not None
+        return self._traces
+
+    def _inputs(self, frame: int) -> Inputs:
+        return self.model.case.inputs(self.solution.readings, frame)
 
     def _squares(self, *pairs: BoundFactors) -> Floats:
         factors = [factor for pair in pairs for factor in (pair.bias, pair.noise)]
         with self.model.progress.stage("bound"):
             return self.model.forward.sums_of_squares(self.traces, factors)
 
-    @cached_property
-    def _whole(self) -> Floats:
-        if self._like:
-            return self._like._whole
-        return self._squares(self.estimate.estimator.factors.shortened(self.traces))
-
-    def _with_gap(self, gap: Gap | None) -> Floats:
+    def _with_gap(self, piece: Bounded, gap: Gap | None) -> Floats:
         """bias² and noise² in the frames that have this gap, or none."""
+        if self._last[0] is not piece.factors:
+            self._last[:] = (
+                piece.factors,
+                self._squares(piece.factors.shortened(self.traces, piece.responses)),
+            )
         if gap is None:
-            return self._whole
+            return self._last[1]
         removed, added = np.split(self._squares(gap.removed, gap.added), 2)
-        return self._whole - removed + added
+        return self._last[1] - removed + added
 
-    def _extend(self, coefficients: Floats) -> Floats:
-        return self.model.forward.dirichlet().extend(self.traces @ coefficients)
-
-    def _bounds(self, squares: Floats, frames: Any) -> Floats:
-        bounds = total(squares, self.estimate.scales[frames])
-        if self.estimate.from_guard is not None:
-            bounds += np.abs(self._extend(self.estimate.from_guard[:, frames]))
+    def _bounds(self, piece: Bounded, squares: Floats, frames: Any) -> Floats:
+        bounds = total(squares, piece.scales[frames])
+        if piece.from_guard is not None:
+            values = self.traces @ piece.from_guard[:, frames]
+            bounds += np.abs(self.model.forward.dirichlet().extend(values))
         return bounds
 
     def u(self, frame: int) -> Floats:
-        return self._extend(self.estimate.coefficients[:, [frame]])[:, 0]
+        piece, at = self.solution.piece_of(frame)
+        values = np.zeros(len(self.model.geometry.trace))
+        if self._traces is not None:
+            values = self.traces @ piece.coefficients[:, at]
+        return solve_frame(self.model.forward, values, self._inputs(frame))
 
-    def bound(self, frame: int) -> Floats:
-        gap = next((gap for gap in self.estimate.gaps if frame in gap.frames), None)
-        return self._bounds(self._with_gap(gap), [frame])[:, 0]
+    def both(self, frame: int) -> tuple[Floats, Floats]:
+        if self._traces is None:
+            return forward_fields(self.model, self._inputs(frame))
+        u = self.u(frame)  # first, since it linearises the operator that the bound needs
+        piece, at = self.solution.piece_of(frame)
+        gap = next((gap for gap in piece.gaps if at in gap.frames), None)
+        return u, self._bounds(piece, self._with_gap(piece, gap), [at])[:, 0]
 
     def each_frame(self, share: Any) -> Iterator[tuple[int, Floats, Floats]]:
         """The frames, with u and the bound. The ranks `share` each get some of them."""
-        estimate = self.estimate
-        whole = np.ones(len(estimate.scales), bool)
-        for lacking in estimate.gaps:
+        if self._shared:
+            yield from self._in_blocks(self.solution.pieces[0], share)
+            return
+        for frame in range(self.solution.frames):
+            u, bound = self.both(frame)
+            if share is None or frame % share.size == share.rank:
+                yield frame, u, bound
+
+    def _in_blocks(self, piece: Bounded, share: Any) -> Iterator[tuple[int, Floats, Floats]]:
+        forward, whole = self.model.forward, np.ones(len(piece.frames), bool)
+        for lacking in piece.gaps:
             whole[lacking.frames] = False
-        for gap, frames in [(None, np.flatnonzero(whole)), *((g, g.frames) for g in estimate.gaps)]:
-            squares, columns = self._with_gap(gap), estimate.coefficients[:, frames]
-            for block, fields in self.model.forward.fields(self.traces, columns, share):
-                bounds = self._bounds(squares, frames[block])
-                yield from zip(frames[block].tolist(), fields.T, bounds.T, strict=True)
+        for gap, frames in [(None, np.flatnonzero(whole)), *((g, g.frames) for g in piece.gaps)]:
+            squares, columns = self._with_gap(piece, gap), piece.coefficients[:, frames]
+            for block, fields in forward.fields(self.traces, columns, share):
+                bounds = self._bounds(piece, squares, frames[block])
+                for frame, u, bound in zip(frames[block].tolist(), fields.T, bounds.T, strict=True):
+                    yield frame, u + forward.particular(self._inputs(frame)), bound
 
 
 class Fields:
     """All the fields of a result, by name."""
 
     def __init__(
-        self, model: Model, tables: Tables, estimate: Estimate | None, like: "Fields | None"
+        self, model: Model, tables: Tables, solution: Solution | None, like: "Fields | None"
     ) -> None:
         self.model, self.tables, self.output = model, tables, model.case.output
-        self._solved: Reconstruction | None = None
-        if estimate and tables.functions:
-            earlier = like._solved if like else None
-            self._solved = Reconstruction(model, tables.functions.traces, estimate, earlier)
-        self.names = ["u", "tau", "bound", "reliable"] if estimate else ["tau", "reliable"]
-        if estimate and self.output.true_solution:
+        self.solved: Reconstruction | None = None
+        if solution:
+            traces = tables.functions.traces if tables.functions else None
+            self.solved = Reconstruction(model, traces, solution, like.solved if like else None)
+        self.names = ["u", "tau", "bound", "reliable"] if solution else ["tau", "reliable"]
+        if solution and self.output.true_solution:
             self.names += ["true", "error"]
+        self.criterion: Criterion = like.criterion if like else self._criterion()
+
+    def _criterion(self) -> Criterion:
+        tolerance = self.output.tolerance if self.solved else None
+        if self.model.geometry.walls.measured.any():
+            return Criterion(self.output.threshold, tolerance)
+        if self.solved and not tolerance:
+            field = self.solved.u(self.solved.solution.strongest_frame)
+            low, high = self.model.forward.space.extremes(field)
+            tolerance = float(f"{SHARE_OF_RANGE * (high - low) + 1e-9 * abs(high):.2g}") or None
+        return Criterion(None, tolerance)
 
     def check_names(self, names: Sequence[str]) -> None:
         for name in set(names) - set(self.names):
             raise InputError(f"this result has no field '{name}'. {choices(name, self.names)}")
 
     def one(self, name: str, frame: int) -> Floats:
-        if self._solved and name in ("u", "bound"):
-            return getattr(self._solved, name)(frame)
+        if self.solved and name in ("u", "bound"):
+            return self.solved.u(frame) if name == "u" else self.solved.both(frame)[1]
         return self.model.forward.tau if name == "tau" else self.named(frame)[name]
 
     def named(self, frame: int) -> dict[str, Floats]:
         tau = self.model.forward.tau
-        if self._solved:
-            return self._all(frame, self._solved.u(frame), tau, self._solved.bound(frame))
-        return {"tau": tau, "reliable": reliable(self.output, tau, None).astype(np.uint8)}
+        if self.solved:
+            return self._all(frame, tau, *self.solved.both(frame))
+        return {"tau": tau, "reliable": self.criterion.met(tau, None).astype(np.uint8)}
 
-    def _all(self, frame: int, u: Floats, tau: Floats, bound: Floats) -> dict[str, Floats]:
+    def _all(self, frame: int, tau: Floats, u: Floats, bound: Floats) -> dict[str, Floats]:
         fields = {"u": u, "tau": tau, "bound": bound}
-        fields["reliable"] = reliable(self.output, tau, bound).astype(np.uint8)
+        fields["reliable"] = self.criterion.met(tau, bound).astype(np.uint8)
         if self.output.true_solution:
             true = evaluate(self.output.true_solution, self.model.forward.space.points, frame)
             fields |= {"true": true, "error": np.abs(u - true)}
@@ -119,19 +151,19 @@ class Fields:
 
     def each_frame(self, share: Any) -> Iterator[tuple[int, dict[str, Floats]]]:
         """The frames, with their fields. The ranks `share` each get some of them."""
-        if not self._solved:
+        if not self.solved:
             yield 0, self.named(0)
             return
         tau = self.model.forward.tau  # first, since it may need another factor
-        for frame, u, bound in self._solved.each_frame(share):
-            yield frame, self._all(frame, u, tau, bound)
+        for frame, u, bound in self.solved.each_frame(share):
+            yield frame, self._all(frame, tau, u, bound)
 
     def reliable_share(self, frame: int) -> float:
         """The share of Ω that is reliable in this frame."""
-        tolerance = self.output.tolerance if self._solved else None
-        if not tolerance and self.tables.tau.threshold == self.output.threshold:
+        threshold, tolerance = self.criterion.threshold, self.criterion.tolerance
+        if not tolerance and threshold == self.tables.tau.threshold:
             return self.tables.tau.share
-        margins = [self.model.forward.tau - self.output.threshold]
+        margins = [self.model.forward.tau - (-1 if threshold is None else threshold)]
         if tolerance:
             margins.append(tolerance - self.one("bound", frame))
-        return positive_share(self.model.forward.space, margins)
+        return positive_share(self.model.forward, margins)

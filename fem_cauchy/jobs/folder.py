@@ -11,15 +11,19 @@ from fem_cauchy.problem.readings import Points
 from fem_cauchy.runtime.parallel import Comm, on_root
 from fem_cauchy.write import atomic
 
-_WRITTEN = (atomic.SUMMARY, *atomic.RESULTS)
+
+def _written(case: Case) -> list[str]:
+    unwanted = [] if case.output.part else ["parts.csv", "walls.csv"]
+    unwanted += ["isotherm.csv"] if case.output.isotherm is None else []
+    return [atomic.SUMMARY, *(name for name in atomic.RESULTS if name not in unwanted)]
 
 
-def check_target(case: Case, folder: Path, names: Sequence[str] = _WRITTEN) -> None:
+def check_target(case: Case, folder: Path, names: Sequence[str] = ()) -> None:
     """Refuse a folder where results would overwrite the case's own files."""
     points = (case.probes, case.readings.points if case.readings else None)
     inputs = [item.source for item in points if isinstance(item, Points)]
     inputs += map(str, (case.source, case.domain.file, case.plan.target))
-    atomic.check_folder(folder, names, inputs)
+    atomic.check_folder(folder, names or _written(case), inputs)
 
 
 @contextmanager

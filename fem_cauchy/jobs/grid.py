@@ -69,27 +69,34 @@ def write_fields(path: Path, fields: Fields, frames: int | None) -> None:
 
 
 def scene(
-    model: Model, fields: dict[str, Floats], sensors: Floats, frame: int | None
+    model: Model,
+    fields: dict[str, Floats],
+    threshold: float | None,
+    chosen: Any,
+    frame: int | None,
 ) -> Scene | None:
-    """The fields with the boundary, on rank 0. Collective."""
+    """The fields with the boundary and the `chosen` sensors, on rank 0. Collective."""
     space, geometry = model.forward.space, model.geometry
     cells, kind = _own_cells(space)
     pieces = space.comm.gather((_in_space(space.points), cells, *fields.values()))
     if model.comm.rank > 0:
         return None
     points, cells, *whole = map(np.concatenate, zip(*pieces, strict=True))
-    tiles = geometry.trace.tiles
+    tiles, placed = geometry.trace.tiles, model.setup.sensors
+    sensors = placed.positions[chosen] if placed else np.zeros((0, geometry.dim))
     return Scene(
         dim=geometry.dim,
         points=points,
         cells=cells,
         cell_type=kind,
         fields=dict(zip(fields, whole, strict=True)),
-        threshold=model.case.output.threshold,
+        threshold=threshold,
         wall_points=geometry.trace.points,
         wall_tiles=tiles.reshape(-1, geometry.dim),
         measured=np.repeat(geometry.walls.measured, tiles.shape[1]),
         wall_kinds=np.repeat(geometry.walls.kind, tiles.shape[1]),
         sensors=sensors,
         frame=frame,
+        buried=sensors[placed.buried[chosen]] if placed else None,
+        axisymmetric=model.case.domain.axisymmetric,
     )

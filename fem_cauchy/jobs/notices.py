@@ -5,20 +5,29 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
-from fem_cauchy.arrays import Indices
-from fem_cauchy.body.placement import coordinates
+from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.body.selection import sensor_spacing
+from fem_cauchy.errors import coordinates
 from fem_cauchy.fem.geometry import Geometry
 from fem_cauchy.fem.setup import Sensors
-from fem_cauchy.inverse.estimate import Estimate
 from fem_cauchy.inverse.estimator import Estimator
 from fem_cauchy.inverse.observations import Observations
-from fem_cauchy.problem.quantities import QUANTITIES
+from fem_cauchy.problem.case import Case
+from fem_cauchy.problem.quantities import GRADIENT, QUANTITIES
 from fem_cauchy.problem.readings import Points, Readings
 
+FLOATING = (
+    "No reading and no wall gives u itself, so u is known only up to a constant. It is shifted to "
+    "a mean of 0 over the walls that are not known, and the bound is that of u so shifted. "
+    "Gradients, fluxes and heat are not affected."
+)
 
-def about_tau(geometry: Geometry) -> Iterator[str]:
-    if geometry.dim == 3:
+
+def about_tau(geometry: Geometry, tolerance: float | None = None) -> Iterator[str]:
+    if not geometry.walls.measured.any():
+        rule = f" Reliable means that the bound is at most {tolerance:g}." if tolerance else ""
+        yield f"No wall is measured, so τ means nothing, and is written as 0.{rule}"
+    elif geometry.dim == 3:
         yield (
             "In 3D, τ is only a guide: it is too hopeful about how far the data reach. "
             "Let the bound decide."
@@ -45,7 +54,11 @@ def about_readings(
             f"none: {_rows(points, np.flatnonzero(silent))}."
         )
     for key, gaps in missing.items():
-        expected = ~(sensors.inside | sensors.flux_known) | (not QUANTITIES[key].normal)
+        expected = (
+            ~(sensors.inside | sensors.flux_known)
+            if QUANTITIES[key].normal
+            else sensors.can_read(key)
+        )
         lacking = np.flatnonzero(gaps.any(axis=1) & expected & ~silent)
         if len(lacking):  # many gaps in one column mean that it was measured at other points
             planned = len(lacking) > len(gaps) / 4
@@ -62,27 +75,32 @@ def about_readings(
                 f"{_rows(points, corners)}."
             )
         if np.nan_to_num(readings.values[name][sensors.flux_known]).any():
-            notes.append(f"Readings of {name} on insulated parts are left out: it is 0 there.")
+            notes.append(f"Readings of {name} are left out on walls where it is known.")
+    if np.any(readings.given("u") & ~sensors.can_read("u")):
+        notes.append("Readings of u are left out on walls where it is known.")
     if sensors.moved.max() > 1e-6 * size:
         (warnings if sensors.moved.max() > 0.01 * size else notes).append(
             f"Sensors off the boundary were projected onto it. The largest distance is "
             f"{sensors.moved.max():.3g}, for {points.place(int(sensors.moved.argmax()))}."
         )
-    if sensors.inside.any():
-        notes.append(f"{sensors.inside.sum()} sensor(s) read u inside the body.")
+    if buried := sensors.buried.sum():
+        what = "the field" if missing.keys() & GRADIENT else "u"
+        notes.append(f"{buried} sensor(s) read {what} inside the body.")
     return warnings, notes
 
 
 def about_coverage(geometry: Geometry, sensors: Sensors, seen: Observations) -> Iterator[str]:
     walls = geometry.walls
     if (
-        not (seen.derivative.any() or sensors.flux_known.any() or sensors.inside.any())
+        not (seen.derivative.any() or sensors.wall_kind.any() or sensors.inside.any())
         and walls.hidden.any()
     ):
         yield (
-            "There is no reading of dudn or flux, and no sensor is on an insulated part. Values of "
+            "There is no reading of dudn or flux, and no sensor is on a known wall. Values of "
             "u alone do not determine the field: τ overstates what is known."
         )
+    if not walls.measured.any():
+        return
     positions = sensors.positions[np.unique(seen.sensor)]
     centres = geometry.outline.points[geometry.outline.facets[walls.measured]].mean(axis=1)
     distance, spacing = KDTree(positions).query(centres)[0], sensor_spacing(positions)
@@ -108,7 +126,7 @@ def about_fit(readings: Readings, estimator: Estimator) -> Iterator[str]:
         meaning = ", ".join(QUANTITIES[name].meaning for name in derivatives)
         yield (
             f"The sign of {listed} looks reversed: the data fit a harmonic function far better "
-            f"with the other sign. It must be {meaning}, with ν pointing out of the body."
+            f"with the other sign. It must be {meaning}."
         )
     if scale := findings.wrong_scale:
         change = f"divided by {scale:.4g}" if scale > 1 else f"multiplied by {1 / scale:.4g}"
@@ -143,7 +161,7 @@ def about_fit(readings: Readings, estimator: Estimator) -> Iterator[str]:
             "the geometry and mesh_size, and that the field is steady and has no sources."
         )
     for group in np.flatnonzero(findings.estimated & (seen.counts > 0)):
-        spare = findings.fit.freedom[group] * seen.data.shape[1]
+        spare = findings.fit.freedom[group] * readings.frames
         if spare < (3 if seen.counts[group] < 10 else 0.5):
             yield (
                 f"There are too few readings to estimate the noise of {names[group]}, so the "
@@ -153,11 +171,25 @@ def about_fit(readings: Readings, estimator: Estimator) -> Iterator[str]:
         yield estimator.choice.doubt
 
 
-def about_likeness(readings: Readings, estimate: Estimate, like: Estimate) -> Iterator[str]:
+def about_likeness(
+    readings: Readings, seen: Observations, residuals: Floats, earlier: Floats
+) -> Iterator[str]:
     """Warnings on readings that were solved with the choices of an earlier estimate."""
-    kept = {group.name for group in like.seen.groups}
+    kept = {group.name for group in seen.groups}
     for name in (name for name in readings.values if name not in kept):
         if np.nan_to_num(readings.values[name]).any():
             yield f"The readings of {name} are left out, since `like` had none. Solve without it."
-    if np.nanmean(estimate.residuals**2) > 4 * max(np.nanmean(like.residuals**2), 1):
+    if np.nanmean(residuals**2) > 4 * max(np.nanmean(earlier**2), 1):
         yield "These readings misfit far more than those of `like`. Solve without it."
+
+
+def about_answers(case: Case, isotherm: dict[str, Floats]) -> Iterator[str]:
+    if case.output.part and case.domain.conductivity is None:
+        yield "[domain] gives no conductivity, so heat, flux and h are for a conductivity of 1."
+    if isotherm and not len(isotherm["bound"]):
+        yield f"u does not reach {case.output.isotherm:g} in the body, so there is no isotherm."
+    elif isotherm and np.isinf(isotherm["bound"]).any():
+        yield (
+            f"The bound leaves it open whether u passes {case.output.isotherm:g} at all, so some "
+            "of the isotherm's band is infinite."
+        )

@@ -3,9 +3,12 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from fem_cauchy.fem.level_sets import level_set
 from fem_cauchy.fem.model import Model
 from fem_cauchy.jobs import notices, summary
-from fem_cauchy.jobs.answers import Answers
+from fem_cauchy.jobs.answers import Answers, Columns, by_axis
 from fem_cauchy.jobs.fields import Fields
 from fem_cauchy.jobs.solution import Solution
 from fem_cauchy.method import Tables
@@ -18,16 +21,16 @@ class Outcome:
         self, model: Model, tables: Tables, solution: Solution | None, like: "Outcome | None" = None
     ) -> None:
         self.model, self.tables, self.solution = model, tables, solution
-        self.answers = Answers(model, tables, solution)
-        estimate = solution.estimate if solution else None
-        self.fields: Fields = Fields(model, tables, estimate, like.fields if like else None)
-        self.frames = solution.readings.frames if solution else 1
-        self.has_frames = bool(solution and solution.readings.has_frames)
+        self.frames = solution.frames if solution else 1
+        self.has_frames = bool(solution and solution.has_frames)
         self.strongest_frame = solution.strongest_frame if solution else 0
         self.warnings = solution.warnings if solution else ()
+        self.fields: Fields = Fields(model, tables, solution, like.fields if like else None)
+        self.answers = Answers(model, tables, solution, self.fields.criterion)
         self._share: float | None = None
         if model.comm.size > 1:  # it may need every rank, and later only one may ask for it
             self._reliable_share()
+        self.isotherm = self._isotherm()
 
     def _reliable_share(self) -> float:
         if self._share is None:
@@ -35,13 +38,31 @@ class Outcome:
                 self._share = self.fields.reliable_share(self.strongest_frame)
         return self._share
 
+    def _isotherm(self) -> Columns:
+        level, solved = self.model.case.output.isotherm, self.fields.solved
+        if level is None or solved is None:
+            return {}
+        with self.model.progress.stage("isotherm"):
+            space = self.model.forward.space
+            found = {
+                f: level_set(space, u, bound, level) for f, u, bound in solved.each_frame(None)
+            }
+        points, widths = zip(*(found[frame] for frame in range(self.frames)), strict=True)
+        columns = by_axis("{}", np.vstack(points))
+        if self.has_frames:
+            columns["frame"] = np.repeat(np.arange(self.frames), [len(own) for own in widths])
+        return columns | {"bound": np.concatenate(widths)}
+
     @cached_property
     def summary(self) -> dict[str, Any]:
         model, tables, solution = self.model, self.tables, self.solution
+        case, criterion = model.case, self.fields.criterion
         found = summary.of_setup(model, tables) | {"reliable_share": self._reliable_share()}
+        found["reliable"] = {"threshold": criterion.threshold, "tolerance": criterion.tolerance}
         notes = [*model.geometry.notes, *(tables.functions.notes if tables.functions else ())]
         if solution:
-            found |= summary.of_solution(model, tables, solution, self.answers.boundary)
-            notes += solution.notes
-        notes += notices.about_tau(model.geometry)
+            found |= summary.of_solution(model, tables, solution)
+            found |= summary.of_answers(self.answers, self.strongest_frame)
+            notes += [*solution.notes, *notices.about_answers(case, self.isotherm)]
+        notes += notices.about_tau(model.geometry, criterion.tolerance)
         return found | {"warnings": list(self.warnings), "notes": notes} | summary.costs(model)

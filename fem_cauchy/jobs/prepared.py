@@ -7,9 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from fem_cauchy import method
-from fem_cauchy.errors import InputError
+from fem_cauchy.errors import InputError, coordinates
 from fem_cauchy.fem.model import Model
 from fem_cauchy.inverse.estimator import Inverse
+from fem_cauchy.inverse.linear_model import LinearModel
+from fem_cauchy.jobs.forward_solve import other_degree, solve_forward
 from fem_cauchy.jobs.outcome import Outcome
 from fem_cauchy.jobs.result import Result
 from fem_cauchy.jobs.solution import find_solution
@@ -27,31 +29,41 @@ class Prepared:
     """
 
     def __init__(self, model: Model, tables: Tables) -> None:
-        assert tables.functions and model.setup.sensors and model.case.readings
-        self._model, self._tables = model, tables
-        self._own, self._sensors = model.case.readings, model.setup.sensors
-        self._inverse = Inverse(tables.functions.basis, self._sensors.positions, model.case.method)
+        self._model, self._tables, self._own = model, tables, model.case.readings
+        self._inverse: Inverse | None = None  # none where every wall is known
         self._variant: Prepared | None = None  # the same, for readings that these tables do not fit
+        if tables.functions and model.setup.sensors:
+            linear = None
+            if tables.responses:
+                linear = LinearModel.of(
+                    tables.functions, tables.responses, model.laws.constant_solves
+                )
+            positions = model.setup.sensors.positions
+            self._inverse = Inverse(tables.functions, linear, positions, model.case.method)
 
     def solve(self, readings: Readings | None = None, *, like: Result | None = None) -> Result:
         """Solve for new readings of the same sensors, or for the case's own.
 
-        With `like`, an earlier result of this problem, its prior, noise and α are kept. That takes
-        only matrix products, and makes u linear in the readings.
+        With `like`, an earlier result of this problem, its prior, noise and α are kept. In a linear
+        problem with steady walls, that takes only matrix products, and u is affine in the readings.
         """
-        readings = readings or self._own
-        self._check_positions(readings)
-        self._model.case.check_readings(readings)
-        earlier = like._outcome if like else None
-        prepared = self._for(readings) if earlier is None else self._maker_of(earlier, readings)
-        model, tables = prepared._model, prepared._tables
-        with model.working(), model.progress.stage("inverse"):
-            kept = earlier.solution if earlier else None
-            solution = find_solution(model, tables, prepared._inverse, readings, kept)
-        return Result(Outcome(model, tables, solution, earlier))
+        readings, earlier, prepared = readings or self._own, like._outcome if like else None, self
+        if readings:
+            self._check_positions(readings)
+            self._model.case.check_readings(readings)
+            prepared = self._maker_of(earlier, readings) if earlier else self._for(readings)
+        model, inverse = prepared._model, prepared._inverse
+        with model.working():
+            with model.progress.stage("inverse" if inverse else "forward"):
+                if inverse and readings:
+                    kept = earlier.solution if earlier else None
+                    solution = find_solution(model, inverse, readings, kept)
+                else:
+                    solution = solve_forward(model, readings)
+            return Result(Outcome(model, prepared._tables, solution, earlier))
 
     def _check_positions(self, readings: Readings) -> None:
-        x, expected = readings.positions, self._own.positions
+        x, expected = readings.positions, self._own.positions if self._own else np.zeros(0)
         slack = 1e-7 * self._model.geometry.size
         if x.shape != expected.shape or np.abs(x - expected).max() > slack:
             raise InputError(
@@ -61,7 +73,7 @@ class Prepared:
 
     def _has_normals_of(self, readings: Readings) -> bool:
         """Readings without normals take those that the problem was prepared with."""
-        new, own = readings.normals, self._own.normals
+        new, own = readings.normals, self._own.normals if self._own else None
         if new is None:
             return True
         own = np.full(new.shape, np.nan) if own is None else own
@@ -69,8 +81,14 @@ class Prepared:
 
     def _fits(self, readings: Readings) -> bool:
         """Whether the tables hold these readings' rows."""
-        now_on_a_wall = self._sensors.inside & readings.on_walls
-        return self._has_normals_of(readings) and not now_on_a_wall.any()
+        setup, responses = self._model.setup, self._tables.responses
+        assert setup.sensors
+        read = (
+            responses["sensors"] if responses else [*setup.readers["sensors"].functionals, "flux"]
+        )
+        now_on_a_wall = setup.sensors.inside & readings.on_walls
+        has_rows = all(name in read for name in readings.values) and not now_on_a_wall.any()
+        return has_rows and self._has_normals_of(readings)
 
     def _for(self, readings: Readings) -> "Prepared":
         if self._fits(readings):
@@ -93,6 +111,11 @@ class Prepared:
 
     def save(self, path: str | Path) -> None:
         """Store the problem in one file, which any number of ranks can load."""
+        if self._inverse is None:
+            raise InputError(
+                f"{self._model.case.source}: every wall is known, so there is no basis to store. "
+                "Use solve."
+            )
         store.save(self._model, self._tables, Path(path))
 
     @classmethod
@@ -120,14 +143,34 @@ def prepare(case: Case, comm: Any = None) -> Prepared:
     """
     model = Model(case, comm)
     with model.working():
-        case.check_readings(case.readings)
+        if case.readings or not case.boundary.known:
+            case.check_readings(case.readings)
         model.mesh()
         model.place(case.readings)
-        return Prepared(model, method.prepare(model))
+        if model.geometry.walls.open.any():
+            _check_readings(model)
+            return Prepared(model, method.prepare(model))
+        model.check_driven()
+        model.add_degree(other_degree(model), case.readings)
+        return Prepared(model, method.prepare(model, tau_only=True))
+
+
+def _check_readings(model: Model) -> None:
+    geometry = model.geometry
+    if model.case.readings is None:
+        facet = geometry.outline.facets[geometry.walls.open.argmax()]
+        raise InputError(
+            f"{model.case.source}: there are no readings, and the wall at "
+            f"{coordinates(geometry.outline.points[facet].mean(axis=0))} has no condition. Add a "
+            "[data] file, or for a forward solve make every wall known or insulated."
+        )
 
 
 def solve(case: Case, comm: Any = None) -> Result:
-    """Reconstruct u from the case's readings, with τ and the error bound. Collective."""
+    """Reconstruct u from the case's readings, with τ and the error bound. Collective.
+
+    Where every wall is known, it is a forward solve, and needs no readings.
+    """
     return prepare(case, comm).solve()
 
 
@@ -137,4 +180,9 @@ def reliability(case: Case, comm: Any = None) -> Result:
     with model.working():
         model.mesh()
         model.place(None)
+        if not model.geometry.walls.measured.any():
+            raise InputError(
+                f"{case.source}: no wall is measured, so τ means nothing. Add [boundary] measured, "
+                "or use plan or solve, whose bound needs no τ."
+            )
         return Result(Outcome(model, method.prepare(model, tau_only=True), None))

@@ -1,6 +1,7 @@
 """From an outcome to the files in a folder, and to pictures."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from fem_cauchy.errors import SolverError
+from fem_cauchy.inverse.estimate import Estimate
 from fem_cauchy.jobs import grid, summary
+from fem_cauchy.jobs.answers import Columns
 from fem_cauchy.jobs.folder import check_target, drafted
 from fem_cauchy.jobs.outcome import Outcome
 from fem_cauchy.runtime.parallel import on_root, shared_out
@@ -43,15 +46,21 @@ def publish(outcome: Outcome, folder: Path, fields: bool, pictures: bool) -> Non
 
 def _write_tables(outcome: Outcome, draft: Path) -> dict[str, str]:
     """Each table is one rank's job. Returns the files' names."""
-    digits: dict[str, int | None] = {"probes": None}
+    answers, wanted = outcome.answers, outcome.model.case.output
+    tables: dict[str, Callable[[], Columns]] = {"probes": lambda: answers.probes}
     if outcome.solution:
-        digits["boundary"] = _FRAME_DIGITS
+        tables["boundary"] = lambda: answers.boundary
+    if outcome.solution and wanted.part:
+        tables |= {"parts": lambda: answers.parts, "walls": lambda: answers.walls}
+    if outcome.isotherm:
+        tables["isotherm"] = lambda: outcome.isotherm
 
     def write(name: str) -> None:
-        write_columns(draft / f"{name}.csv", getattr(outcome.answers, name), digits[name])
+        digits = _FRAME_DIGITS if name in ("boundary", "walls") else None
+        write_columns(draft / f"{name}.csv", tables[name](), digits)
 
-    shared_out(outcome.model.comm, [partial(write, name) for name in digits])
-    return {name: f"{name}.csv" for name in digits}
+    shared_out(outcome.model.comm, [partial(write, name) for name in tables])
+    return {name: f"{name}.csv" for name in tables}
 
 
 def _illustrate(
@@ -88,18 +97,24 @@ def plot(outcome: Outcome, names: Sequence[str], frame: int, file: Path | None) 
 
 def scene(outcome: Outcome, frame: int) -> Scene | None:
     """On rank 0. Collective."""
-    setup = outcome.model.setup
-    sensors = setup.sensors.positions if setup.sensors else np.zeros((0, setup.geometry.dim))
-    fields = outcome.fields.named(frame)
-    return grid.scene(outcome.model, fields, sensors, frame if outcome.has_frames else None)
+    fields, threshold = outcome.fields.named(frame), outcome.fields.criterion.threshold
+    shown = grid.scene(
+        outcome.model, fields, threshold, slice(None), frame if outcome.has_frames else None
+    )
+    if shown is None or outcome.solution is None:
+        return shown
+    case, readings = outcome.model.case, outcome.solution.readings
+    floating = bool(readings and case.level_floats(readings))
+    return replace(shown, isotherm=case.output.isotherm, floating=floating)
 
 
 def story(outcome: Outcome, contents: dict[str, Any], frame: int | None) -> Story:
     at, columns = frame or 0, outcome.answers.boundary
     boundary = {name: c[:, at] if c.ndim == 2 else c for name, c in columns.items()}
-    if outcome.solution is None:
+    if outcome.solution is None or not outcome.solution.estimates:
         return Story(contents, boundary, (), np.zeros(0), np.zeros(0), frame)
-    estimate = outcome.solution.estimate
+    estimate, at = outcome.solution.piece_of(at)
+    assert isinstance(estimate, Estimate)
     seen, sigma, choice = estimate.seen, estimate.estimator.sigma, estimate.estimator.choice
     fitted = (seen.K @ estimate.coefficients + seen.offset)[:, at]
     fits = []

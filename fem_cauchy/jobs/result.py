@@ -46,6 +46,21 @@ class Result:
         """The columns of boundary.csv, at the middle of each hidden facet, shaped like `probes`."""
         return self._outcome.answers.boundary
 
+    @cached_property
+    def parts(self) -> dict[str, Floats]:
+        """The columns of parts.csv, shaped like `probes`; nothing if the case wants no part."""
+        return self._outcome.answers.parts
+
+    @cached_property
+    def walls(self) -> dict[str, Floats]:
+        """The columns of walls.csv: the local values along those parts."""
+        return self._outcome.answers.walls
+
+    @property
+    def isotherm(self) -> dict[str, Floats]:
+        """The columns of isotherm.csv. Frames follow one another, and have a column."""
+        return self._outcome.isotherm
+
     def field(self, name: str, frame: int = 0) -> Any:
         """The DOLFINx Function "u", "tau", "bound" or "reliable" of one frame."""
         model, fields = self._outcome.model, self._outcome.fields

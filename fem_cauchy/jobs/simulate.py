@@ -1,6 +1,7 @@
 """Synthetic readings of a known field, to rehearse a measurement."""
 
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +10,19 @@ from numpy.typing import ArrayLike
 
 from fem_cauchy.arrays import Floats
 from fem_cauchy.body.body import Body
-from fem_cauchy.errors import InputError
-from fem_cauchy.fem.functionals import Functionals
+from fem_cauchy.body.layouts import spread_sensors
+from fem_cauchy.errors import InputError, choices
 from fem_cauchy.fem.model import Model
-from fem_cauchy.mesh.spread import spread_over
+from fem_cauchy.fem.newton import solve_for_values
+from fem_cauchy.fem.readers import Read
+from fem_cauchy.fem.responses import Meter
 from fem_cauchy.problem import limits
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.formula import evaluate
+from fem_cauchy.problem.laws import Inputs
+from fem_cauchy.problem.quantities import GRADIENT, QUANTITIES
 from fem_cauchy.problem.readings import Points, Readings
+from fem_cauchy.problem.walls import Kind
 from fem_cauchy.write.atomic import whole_file
 from fem_cauchy.write.columns import write_columns
 
@@ -31,86 +37,129 @@ def simulate(
     noise: float | None = None,
     seed: int = 0,
     frames: int | None = None,
+    quantities: Sequence[str] | None = None,
     comm: Any = None,
 ) -> Readings:
     """Readings of the formula `field`, by default the case's true solution. Collective.
 
-    `sensors` is a number to spread over Γ, or positions. The noise is Gaussian, `noise` times each
-    column's rms; by default the case's own sigmas, or else 1%. A formula that does not solve the
-    case is taken as the values on the boundary, with a warning.
+    `sensors` is a number to spread out, or positions. They read the `quantities`: by default u, and
+    dudn on the open walls. The noise is Gaussian, `noise` times each column's rms; by default the
+    case's own sigmas, or else 1%. A formula that does not solve the case is taken as the values on
+    the open walls, with a warning. Where every wall is known, none is needed.
     """
-    model = Model(case, comm)
+    model, formula = Model(case, comm), field or case.output.true_solution
+    logged = case.readings if case.columns else None  # it has the columns that the walls use
+    if logged and logged.has_frames:
+        frames = min(frames or logged.frames, logged.frames)
     with model.working():
-        formula = field or case.output.true_solution
-        if not formula:
-            raise InputError(
-                f"{case.source}: there is no field to simulate. Give a formula with --field."
-            )
         if not 0 <= (noise or 0) < np.inf or seed < 0 or not 0 < (frames or 1) <= limits.FRAMES:
             raise InputError("the noise and the seed must be 0 or more, and the frames 1 or more.")
+        for name in set(quantities or ()) - set(QUANTITIES):
+            raise InputError(f"there is no quantity '{name}'. {choices(name, QUANTITIES)}")
         model.mesh()
-        model.place(model.from_body(lambda body: _blank(case, body, sensors)))
-        model.geometry.check_driven(case.source)
-        placed = model.setup.sensors
-        assert placed
-        exact = _exact(model, formula, frames or 1).reshape(2, len(placed), -1)
+        points = model.from_body(lambda body: _positions(case, body, sensors))
+        series = {n: np.resize(s, frames or 1) for n, s in logged.series.items()} if logged else {}
+        blanks = np.zeros((len(points.coordinates), frames or 1))
+        asked = {name: blanks for name in quantities or () if name in GRADIENT}
+        blank = Readings(points, blanks, **asked, series=series)
+        model.place(blank)
+        exact = _exact(model, formula, [case.inputs(blank, f) for f in range(frames or 1)])
         model.close()
-    exact[1, ~placed.has_normal] = np.nan
-    rng, columns = np.random.default_rng(seed), []
-    for values, stated in zip(exact, (case.plan.u_sigma, case.plan.dudn_sigma), strict=True):
-        rms = np.sqrt(np.nansum(values**2) / max(np.isfinite(values).sum(), 1))
-        sigma = noise * rms if noise is not None else stated or _DEFAULT_NOISE * rms
+    rng, columns = np.random.default_rng(seed), {}
+    stated = {"u": case.plan.u_sigma, "dudn": case.plan.dudn_sigma}
+    for name, values in _wanted(model, exact, quantities).items():
+        rms = np.sqrt(np.nanmean(values**2))
+        sigma = noise * rms if noise is not None else stated.get(name) or _DEFAULT_NOISE * rms
         noisy = values + sigma * rng.standard_normal(values.shape)
-        columns.append(None if np.isnan(values).all() else noisy if frames else noisy[:, 0])
-    return Readings(model.geometry.rounded(placed.positions), *columns)  # type: ignore[misc]
+        columns[name] = noisy if frames else noisy[:, 0]
+    assert model.setup.sensors
+    return Readings(model.geometry.rounded(model.setup.sensors.positions), **columns, series=series)
 
 
-def _blank(case: Case, body: Body, sensors: Any) -> Readings:
-    """Readings that only place the sensors."""
+def _positions(case: Case, body: Body, sensors: Any) -> Points:
     if sensors is None:
         sensors = case.readings.points if case.readings else case.plan.sensors
     if isinstance(sensors, int | np.integer):
         if not 0 < sensors <= limits.SENSORS:
             raise InputError(f"the number of sensors must be from 1 to {limits.SENSORS:,}.")
-        sensors = spread_over(body.boundary, body.walls.measured, int(sensors))
-    points = Points.of(sensors, "the sensors")
-    return Readings(points, np.zeros(len(points.coordinates)))
+        sensors = spread_sensors(case, body, int(sensors))
+    return Points.of(sensors, "the sensors")
 
 
-def _exact(model: Model, formula: str, frames: int) -> Floats:
-    """u and ∂u/∂ν at the sensors: 2m × frames."""
-    geometry, placed, forward = model.geometry, model.setup.sensors, model.forward
+def _wanted(model: Model, exact: Read, quantities: Sequence[str] | None) -> Read:
+    """The columns to write, blank where a sensor cannot read them."""
+    placed, found = model.setup.sensors, {}
     assert placed
+    for name in (name for name in QUANTITIES if name in (quantities or ("u", "dudn"))):
+        able = placed.has_normal | (not QUANTITIES[name].normal)
+        if quantities is None and name == "dudn":
+            able &= placed.wall_kind != Kind.EXCHANGE
+        if able.any():
+            found[name] = np.where(able[:, None], exact[name], np.nan)
+    if not found:
+        raise InputError("no sensor is on a wall where it could read these quantities. Add u.")
+    return found
 
-    def at(points: Floats) -> Floats:
-        return np.column_stack([evaluate(formula, points, frame) for frame in range(frames)])
 
-    traces, step = at(geometry.trace.points), 1e-5 * geometry.size * placed.normals
-    if not np.isfinite(traces).all():
+def _exact(model: Model, formula: str | None, frames: list[Inputs]) -> Read:
+    """Every quantity at the sensors: each m × frames."""
+    geometry, case = model.geometry, model.case
+    if geometry.walls.open.any() and not formula:
         raise InputError(
-            f"the field {formula!r} is not finite on the boundary. Move its singularity."
+            f"{case.source}: there is no field to simulate. Give a formula with --field."
         )
-    strongest = int(traces.std(axis=0).argmax())
-    solved = forward.dirichlet().extend(traces[:, [strongest]])[:, 0]
-    miss = solved - evaluate(formula, forward.space.points, strongest)
-    square = forward.space.comm.allreduce(miss @ miss) / forward.space.size
-    if np.sqrt(square) <= 0.005 * traces[:, strongest].std() + 1e-9 * np.abs(traces).max():
-        x = placed.positions
-        return np.vstack([at(x), (at(x + step) - at(x - step)) / (2e-5 * geometry.size)])
-    if model.comm.rank == 0:
+    model.check_driven()
+    meter = Meter(model.forward, model.setup, np.zeros((len(geometry.trace), 0)))
+    read, solves = [], bool(formula)
+    for inputs in frames:
+        values = evaluate(formula or "0", geometry.trace.points, names=inputs)
+        if not np.isfinite(values[geometry.trace.touching(geometry.walls.open)]).all():
+            raise InputError(
+                f"the field {formula!r} is not finite on the boundary. Move its singularity."
+            )
+        solved = solve_for_values(model.forward, values, inputs)
+        solves = solves and _matches(model, solved, str(formula), inputs, values)
+        read.append(meter.at_sensors(solved, inputs))
+    if solves:
+        read = [_from_formula(model, str(formula), inputs) for inputs in frames]
+    elif formula and model.comm.rank == 0:
         warnings.warn(
-            f"{formula!r} does not solve this case: it is not harmonic, or ignores an insulated "
-            "wall or a material. The readings are those of the solution with its boundary values.",
+            f"{formula!r} does not solve this case: it is not harmonic, or ignores a known wall, a "
+            "source or a material. The readings are those of the solution with its values on the "
+            "other walls.",
             stacklevel=3,
         )
-    functionals = model.setup.readers["sensors"].functionals
-    return forward.responses(Functionals.stacked(list(functionals.values())), traces)
+    return {name: np.hstack([one[name] for one in read]) for name in read[0]}
+
+
+def _matches(model: Model, solved: Floats, formula: str, inputs: Inputs, on_walls: Floats) -> bool:
+    space = model.forward.space
+    miss = solved - evaluate(formula, space.points, names=inputs)
+    rms = np.sqrt(space.comm.allreduce(miss @ miss) / space.size)
+    return bool(rms <= 0.005 * on_walls.std() + 1e-9 * np.abs(on_walls).max())
+
+
+def _from_formula(model: Model, formula: str, inputs: Inputs) -> Read:
+    reader, step = model.setup.readers["sensors"], 1e-5 * model.geometry.size
+
+    def at(offset: Floats | float) -> Floats:
+        return evaluate(formula, reader.positions + offset, names=inputs)[:, None]
+
+    directions = {"dudn": reader.normals} | dict(
+        zip(GRADIENT, np.eye(model.geometry.dim), strict=False)
+    )
+    read = {name: (at(step * d) - at(-step * d)) / (2 * step) for name, d in directions.items()}
+    read["u"] = at(0.0)
+    return reader.rule(model.laws, inputs, read)(read, True)
 
 
 def write_readings(path: Path, readings: Readings) -> None:
     if path.suffix.lower() not in (".csv", ".txt"):
         raise InputError(f"{path}: the readings are written as CSV. End the name in .csv.")
-    frames = slice(None) if readings.has_frames else 0
-    columns = dict(zip("xyz", readings.points.coordinates.T, strict=False))
+    frames, count = slice(None) if readings.has_frames else 0, len(readings.positions)
+    varying = readings.values | {
+        name: np.tile(s, (count, 1)) for name, s in readings.series.items()
+    }
+    columns = dict(zip("xyz", readings.positions.T, strict=False))
     with whole_file(path) as draft:
-        write_columns(draft, columns | {name: v[:, frames] for name, v in readings.values.items()})
+        write_columns(draft, columns | {name: v[:, frames] for name, v in varying.items()})

@@ -1,51 +1,100 @@
-"""An estimate of some readings, with what there is to say of it."""
+"""The coefficients of every frame, with what there is to say of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from fem_cauchy import method
+from fem_cauchy.affine import Responses
+from fem_cauchy.arrays import Floats
 from fem_cauchy.fem.model import Model
-from fem_cauchy.inverse.estimate import Estimate
-from fem_cauchy.inverse.estimator import Inverse
+from fem_cauchy.inverse.estimate import Bounded, Estimate
+from fem_cauchy.inverse.estimator import Estimator, Inverse
 from fem_cauchy.jobs import notices
-from fem_cauchy.method import Tables
 from fem_cauchy.problem.readings import Readings
 
 
 @dataclass(frozen=True)
 class Solution:
-    readings: Readings
-    estimate: Estimate
-    size: float  # the reconstruction's M, in the frame where it is largest
+    """`pieces` has one member for all frames, or one for each frame in turn."""
+
+    readings: Readings | None
+    pieces: tuple[Bounded, ...]
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
 
     @property
+    def frames(self) -> int:
+        return self.readings.frames if self.readings else 1
+
+    @property
+    def has_frames(self) -> bool:
+        return bool(self.readings and self.readings.has_frames)
+
+    @property
+    def responses(self) -> Responses:
+        """Those of the first frame, to tell which there are."""
+        return self.pieces[0].responses
+
+    @property
+    def estimates(self) -> list[Estimate]:
+        """The pieces, unless this is a forward solve."""
+        return [piece for piece in self.pieces if isinstance(piece, Estimate)]
+
+    @property
+    def estimator(self) -> Estimator:
+        """Its choices hold for all frames."""
+        return self.estimates[0].estimator
+
+    @property
+    def residuals(self) -> Floats:
+        return np.hstack([estimate.residuals for estimate in self.estimates])
+
+    @property
+    def coefficients(self) -> Floats:
+        return np.hstack([piece.coefficients for piece in self.pieces])
+
+    @property
     def strongest_frame(self) -> int:
         """The frame whose readings vary most."""
-        values = next(iter(self.readings.values.values()))
-        return int(np.argmax(np.nanstd(values, axis=0)))
+        if self.readings is None:
+            return 0
+        values = np.ma.masked_invalid(next(iter(self.readings.values.values())))
+        return int(values.std(axis=0).argmax())
+
+    def piece_of(self, frame: int) -> tuple[Bounded, int]:
+        """The piece that holds a frame, and its place there."""
+        return (self.pieces[0], frame) if len(self.pieces) == 1 else (self.pieces[frame], 0)
+
+    def joined(self, ask: Callable[[Bounded], tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+        """Values and bounds from every piece: each rows × frames."""
+        values, bounds = zip(*map(ask, self.pieces), strict=True)
+        return np.hstack(values), np.hstack(bounds)
 
 
 def find_solution(
-    model: Model, tables: Tables, inverse: Inverse, readings: Readings, like: Solution | None
+    model: Model, inverse: Inverse, readings: Readings, like: Solution | None
 ) -> Solution:
     """Collective."""
     geometry, sensors = model.geometry, model.setup.sensors
-    assert sensors and tables.responses
-    kept = like.estimate.estimator if like else None
-    estimate = method.reconstruct(model, tables.responses, inverse, readings, kept)
+    assert sensors
+    estimates = method.reconstruct(model, inverse, readings, like.estimator if like else None)
+    found = Solution(readings, tuple(estimates), (), ())
     warnings, notes = notices.about_readings(readings, sensors, geometry.size)
     if like:
-        warnings += notices.about_likeness(readings, estimate, like.estimate)
+        warnings += notices.about_likeness(
+            readings, like.estimator.seen, found.residuals, like.residuals
+        )
     else:
-        warnings[:0] = notices.about_fit(readings, estimate.estimator)
-        warnings += notices.about_coverage(geometry, sensors, estimate.seen)
-    size, M = inverse.basis.size_of(estimate.coefficients), inverse.method.prior_bound
-    if M and size > 1.2 * M:
+        warnings[:0] = notices.about_fit(readings, found.estimator)
+        warnings += notices.about_coverage(geometry, sensors, found.estimator.seen)
+    if model.case.level_floats(readings):
+        notes.append(notices.FLOATING)
+    M = inverse.method.prior_bound
+    if M and (size := inverse.functions.basis.size_of(found.coefficients)) > 1.2 * M:
         warnings.append(
             f"The reconstruction has the norm {size:.3g}, more than prior_bound = {M:g}. "
             "The bound holds only if that M is true: raise it."
         )
-    return Solution(readings, estimate, size, tuple(warnings), tuple(notes))
+    return Solution(readings, found.pieces, tuple(warnings), tuple(notes))

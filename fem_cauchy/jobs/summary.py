@@ -12,7 +12,8 @@ from fem_cauchy import __version__
 from fem_cauchy.arrays import Floats
 from fem_cauchy.basis.model import BaseFunctions
 from fem_cauchy.fem.model import Model
-from fem_cauchy.inverse.evidence import Fit
+from fem_cauchy.inverse.estimator import Estimator
+from fem_cauchy.jobs.answers import Answers
 from fem_cauchy.jobs.solution import Solution
 from fem_cauchy.method import Tables
 from fem_cauchy.problem.readings import Points
@@ -26,6 +27,8 @@ def settings(model: Model) -> dict[str, Any]:
     parts = {"domain": case.domain, "boundary": case.boundary, "method": case.method.resolved()}
     parts |= {"solver": case.solver, "output": case.output}
     found = {name: part.model_dump(mode="json", exclude_none=True) for name, part in parts.items()}
+    if case.units:
+        found = {"units": case.units.model_dump(exclude_none=True)} | found
     found["domain"]["mesh_size"] = case.domain.mesh_size or geometry.mesh_size
     if case.readings and model.setup.sensors:
         found["data"] = {"file": case.readings.points.source} | {
@@ -66,7 +69,7 @@ def of_setup(model: Model, tables: Tables) -> dict[str, Any]:
     }
 
 
-def _prior(functions: BaseFunctions, fit: Fit) -> dict[str, Any]:
+def _prior(functions: BaseFunctions, estimator: Estimator) -> dict[str, Any]:
     """The priors, by their shares of the parameters that the data determine."""
     found: dict[str, Any] = {
         "collars": [asdict(collar) for collar in functions.collars],
@@ -75,8 +78,11 @@ def _prior(functions: BaseFunctions, fit: Fit) -> dict[str, Any]:
     if functions.basis.penalty is not None:
         width = functions.collars[0].width if functions.collars else 0.0
         return found | {"collar_width": width, "smoothness": None, "mixture": []}
+    fit = estimator.findings.fit
+    if functions.fluxes:
+        found["centre"] = estimator.centre
     shares: dict[tuple, float] = defaultdict(float)
-    for prior, share in zip(functions.basis.priors, fit.weights / fit.unseen, strict=True):
+    for prior, share in zip(estimator.priors, fit.weights / fit.unseen, strict=True):
         shares[prior.collar_width, prior.smoothness, prior.where] += share / fit.parameters
     ranked = sorted(shares.items(), key=lambda item: -item[1])
     keys = ("collar_width", "smoothness", "where", "share")
@@ -96,16 +102,12 @@ def _extreme(boundary: dict[str, Floats], dim: int, pick: Any) -> dict[str, Any]
     }
 
 
-def of_solution(
-    model: Model, tables: Tables, solution: Solution, boundary: dict[str, Floats]
-) -> dict[str, Any]:
-    estimator, readings, sensors = (
-        solution.estimate.estimator,
-        solution.readings,
-        model.setup.sensors,
-    )
-    assert sensors and tables.functions
-    seen, findings, residuals = estimator.seen, estimator.findings, solution.estimate.residuals
+def of_solution(model: Model, tables: Tables, solution: Solution) -> dict[str, Any]:
+    if not solution.estimates:
+        return {"frames": solution.frames}
+    estimator, readings, sensors = solution.estimator, solution.readings, model.setup.sensors
+    assert sensors and readings and tables.functions
+    seen, findings, residuals = estimator.seen, estimator.findings, solution.residuals
     noise, misfit = {}, {"normalised": float(np.sqrt(np.nanmean(residuals**2)))}
     for number, group in enumerate(seen.groups):
         own = seen.group == number
@@ -115,9 +117,9 @@ def of_solution(
         )
         noise[group.name] = {"sigma": float(np.sqrt(np.mean(sigma**2))), "source": source}
         misfit[group.name] = float(np.sqrt(np.nanmean((residuals[own] * sigma[:, None]) ** 2)))
-    given, dim = model.case.method.prior_bound, model.geometry.dim
+    given = model.case.method.prior_bound
     dead = {name: np.isnan(value).any(axis=1) for name, value in readings.values.items()}
-    found = {
+    return {
         "frames": readings.frames,
         "sensors": {
             "file": readings.points.source,
@@ -128,21 +130,40 @@ def of_solution(
             "dead_rows": {name: (np.flatnonzero(rows) + 1).tolist() for name, rows in dead.items()},
             "outlier_rows": sorted({outlier.sensor + 1 for outlier in findings.outliers}),
         },
+        "level": "arbitrary" if model.case.level_floats(readings) else "determined",
         "alpha": estimator.choice.alpha,
         "alpha_rule": estimator.choice.rule,
-        "prior": _prior(tables.functions, findings.fit),
+        "prior": _prior(tables.functions, estimator),
         "noise": noise,
         "misfit": misfit,
         "prior_bound": {
-            "M": given or solution.size,
+            "M": given or tables.functions.basis.size_of(solution.coefficients),
             "source": "given" if given else "estimated",
             "length": model.geometry.norms.length,
         },
     }
+
+
+def of_answers(answers: Answers, frame: int) -> dict[str, Any]:
+    """The extremes of all frames, and the parts and the heat balance of one."""
+    found: dict[str, Any] = {}
+    boundary, parts, dim = answers.boundary, answers.parts, answers.setup.geometry.dim
     if len(boundary["x"]):
         extremes = {"lowest": np.argmin, "highest": np.argmax}
         found["hidden_boundary"] = {k: _extreme(boundary, dim, f) for k, f in extremes.items()}
+    if parts:
+        columns = [(c[:, frame] if c.ndim == 2 else c).tolist() for c in parts.values()]
+        rows = [
+            dict(zip(parts, map(_for_json, row), strict=True)) for row in zip(*columns, strict=True)
+        ]
+        found["parts"] = [row | {"frame": frame} for row in rows]
+    if balance := answers.balance(frame):
+        found["heat_balance"] = balance
     return found
+
+
+def _for_json(value: Any) -> Any:
+    return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
 def costs(model: Model) -> dict[str, Any]:

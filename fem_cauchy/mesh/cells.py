@@ -10,6 +10,8 @@ import numpy as np
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.mesh.mesh import Mesh
 
+_CELLS = (basix.CellType.interval, basix.CellType.triangle, basix.CellType.tetrahedron)
+
 
 @dataclass(frozen=True)
 class Spots:
@@ -27,14 +29,19 @@ class Spots:
 
 @cache
 def _element(dim: int, degree: int) -> Any:
-    cell = (basix.CellType.interval, basix.CellType.triangle, basix.CellType.tetrahedron)[dim - 1]
     variant = basix.LagrangeVariant.equispaced
-    return basix.create_element(basix.ElementFamily.P, cell, degree, variant)
+    return basix.create_element(basix.ElementFamily.P, _CELLS[dim - 1], degree, variant)
 
 
 def nodes(dim: int, degree: int) -> Floats:
     """The reference coordinates of the element's nodes, in Basix's order."""
     return _element(dim, degree).points
+
+
+def quadrature(dim: int, degree: int) -> tuple[Floats, Floats]:
+    """The points and the weights of a rule on the reference cell."""
+    points, weights = basix.make_quadrature(_CELLS[dim - 1], degree)
+    return np.asarray(points), np.asarray(weights)
 
 
 def barycentric(reference: Floats) -> Floats:

@@ -35,8 +35,13 @@ def spread_over(boundary: BoundaryMesh, chosen: Mask, count: int) -> Floats:
     facets = facets[np.searchsorted(ends, (np.arange(total) + 0.5) / total * ends[-1])]
     weights = 0.01 + 0.97 * np.random.default_rng(0).dirichlet(np.ones(3), total)
     samples = cells.positions(boundary.mesh, boundary.spots(facets, weights))
+    return spread_among(samples, count)
+
+
+def spread_among(samples: Floats, count: int) -> Floats:
+    """Those of many random samples that are most evenly spaced."""
     points, tree = farthest_points(samples, samples[0], count)[0], KDTree(samples)
-    for _ in range(8):  # Lloyd's iteration, kept on the surface
+    for _ in range(8):  # Lloyd's iteration, kept on the samples
         owner = KDTree(points).query(samples)[1]
         sums = np.column_stack([np.bincount(owner, x, count) for x in samples.T])
         sizes = np.bincount(owner, minlength=count)[:, None]

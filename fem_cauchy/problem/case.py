@@ -1,15 +1,20 @@
 """A whole problem."""
 
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fem_cauchy.errors import InputError
+from fem_cauchy.errors import InputError, choices
 from fem_cauchy.problem.domain import Domain
+from fem_cauchy.problem.formula import BUILT_IN
+from fem_cauchy.problem.quantities import GRADIENT
 from fem_cauchy.problem.readings import Points, Readings
 from fem_cauchy.problem.settings import Method, Output, Planning, Solver
-from fem_cauchy.problem.walls import Boundary
+from fem_cauchy.problem.units import Units
+from fem_cauchy.problem.values import columns_used, names_used
+from fem_cauchy.problem.walls import DRIVING, SETS_THE_LEVEL, Boundary, Kind
 
 
 @dataclass(frozen=True)
@@ -17,7 +22,7 @@ class Case:
     """What a case file describes. `probes` (n × dim) are the points where results are wanted."""
 
     domain: Domain
-    boundary: Boundary
+    boundary: Boundary = field(default_factory=Boundary)
     readings: Readings | None = None
     _: KW_ONLY
     probes: Points | ArrayLike | None = None
@@ -25,7 +30,72 @@ class Case:
     solver: Solver = field(default_factory=Solver)
     output: Output = field(default_factory=Output)
     plan: Planning = field(default_factory=Planning)
+    units: Units = field(default_factory=Units)
     source: str = "the case"
+
+    @property
+    def values(self) -> list[Any]:
+        """All of the physics that may be a formula."""
+        walls = [condition.values for condition in self.boundary.known]
+        return [self.domain.conductivity, self.domain.source, *walls]
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns of the table of readings that the case's formulas use."""
+        return sorted(columns_used([self.values, [part.ambient for part in self.output.part]]))
+
+    @property
+    def walls_set_the_level(self) -> bool:
+        return any(condition.kind in SETS_THE_LEVEL for condition in self.boundary.known)
+
+    def inputs(self, readings: Readings | None, frame: int) -> dict[str, float]:
+        """What the names in the formulas stand for in one frame."""
+        series = readings.series if readings else {}
+        for name in self.columns:
+            if name not in series:
+                raise InputError(
+                    f"{self.source}: a formula uses '{name}', which is no column of the readings. "
+                    f"{choices(name, [*series, *BUILT_IN, 'u'])}"
+                )
+        return {"frame": float(frame)} | {name: series[name][frame] for name in self.columns}
+
+    def check(self) -> None:
+        """Refuse tables that contradict one another."""
+        needs_k = [
+            f"[boundary] {name}"
+            for name, condition in self.boundary.conditions.items()
+            if condition.kind in (Kind.FLUX, Kind.EXCHANGE)
+        ]
+        needs_k += ["[domain] source"] if self.domain.source else []
+        if needs_k and self.domain.conductivity is None:
+            raise InputError(
+                f"{self.source}: {needs_k[0]} needs a conductivity. Add it to [domain]."
+            )
+        for name, condition in self.boundary.conditions.items():
+            if condition.emissivity is not None and not self.units.u_is_temperature:
+                raise InputError(
+                    f"{self.source}: [boundary] {name} radiates, which needs absolute "
+                    'temperatures. Add [units] with u = "degC", "K" or "degF".'
+                )
+        if self.method.resolved().functional != "sensors":
+            self._check_plain()
+
+    def _check_plain(self) -> None:
+        by_region = self.domain.conductivity
+        ks = by_region.values() if isinstance(by_region, dict) else [by_region or 1.0]
+        beyond = {
+            "known walls": any(condition.kind in DRIVING for condition in self.boundary.known),
+            "sources": self.domain.source,
+            "an axisymmetric body": self.domain.axisymmetric,
+            "such a conductivity": not all(isinstance(k, float) for k in ks),
+            "readings of the gradient": self.readings and set(GRADIENT) & set(self.readings.values),
+            "a case without [boundary] measured": not self.boundary.measured,
+        }
+        for what in (what for what, present in beyond.items() if present):
+            raise InputError(
+                f"{self.source}: [method] the paper's functionals do not cover {what}. "
+                "Remove preset and functional."
+            )
 
     def check_readings(self, readings: Readings | None) -> None:
         """Refuse readings that this case cannot be solved for."""
@@ -37,8 +107,29 @@ class Case:
                 f"{source} gives the flux, which needs a conductivity. "
                 f"Add it to [domain] in {self.source}."
             )
-        for frame in np.flatnonzero(np.isnan(readings.values["u"]).all(axis=0)):
+        self.inputs(readings, 0)
+        if "u" in readings.values and not self.walls_set_the_level:
+            lacking, what = np.isnan(readings.values["u"]), "reading of u, so its level is unknown"
+        else:
+            lacking, what = np.isnan(np.vstack(list(readings.values.values()))), "reading"
+        for frame in np.flatnonzero(lacking.all(axis=0)):
+            raise InputError(f"{source}: frame {frame} has no {what}. Remove the frame.")
+        if self.level_floats(readings):
+            self._check_floating(readings)
+
+    def level_floats(self, readings: Readings) -> bool:
+        """Whether u is known only up to a constant."""
+        return "u" not in readings.values and not self.walls_set_the_level
+
+    def _check_floating(self, readings: Readings) -> None:
+        needs_level = {
+            "": not set(GRADIENT) & set(readings.values),
+            ", but a formula uses u": "u" in names_used(self.values),
+            ", but an isotherm needs it": self.output.isotherm is not None,
+            ", but a part's h needs it": any(p.ambient is not None for p in self.output.part),
+        }
+        for why in (why for why, needed in needs_level.items() if needed):
             raise InputError(
-                f"{source}: frame {frame} has no reading of u, so its level is unknown. "
-                "Remove the frame."
+                f"{readings.points.source}: there is no reading of u, so its level is "
+                f"unknown{why}. Add one, or a known wall with u or h."
             )

@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from fem_cauchy.problem.section import Count, Point, Positive, Section
+from fem_cauchy.problem.values import Conductivities, Sources
 
 Shape = Literal["rectangle", "polygon", "disc", "annulus", "box", "ball", "shell"]
 
@@ -40,7 +41,9 @@ class Domain(Section):
     radii: tuple[Positive, Positive] | None = None
     mesh_size: Positive | None = None
     degree: Annotated[Count, Field(le=3)] = 2
-    conductivity: Positive | dict[str | int, Positive] | None = None
+    conductivity: Conductivities = None
+    source: Sources = None
+    axisymmetric: StrictBool = False
     mesh: Any = Field(default=None, exclude=True)
     facet_tags: Any = Field(default=None, exclude=True)
     cell_tags: Any = Field(default=None, exclude=True)

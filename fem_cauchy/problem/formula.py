@@ -1,6 +1,9 @@
 """A field written as a formula in x, y and z. It is parsed and interpreted, never executed."""
 
 import ast
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,19 +24,45 @@ _OPERATORS: dict[type, Any] = {
     ast.USub: np.negative,
     ast.UAdd: np.positive,
 }
+BUILT_IN = ("x", "y", "z", "r", "theta", "pi", "frame")
 
 
-def evaluate(formula: str, points: Floats, frame: int = 0) -> Floats:
-    """The formula at the points. It may also use r, theta, pi and frame."""
+def evaluate(
+    formula: str, points: Floats, frame: int = 0, names: Mapping[str, Any] | None = None
+) -> Floats:
+    """The formula at the points. It may use the `BUILT_IN` names, and further `names`."""
     x, y, z = np.pad(points, ((0, 0), (0, 3 - points.shape[1]))).T
-    names = {"x": x, "y": y, "z": z, "r": np.linalg.norm(points, axis=1), "theta": np.arctan2(y, x)}
+    known = {"x": x, "y": y, "z": z, "r": np.linalg.norm(points, axis=1), "theta": np.arctan2(y, x)}
+    known |= {"pi": np.pi, "frame": float(frame), **(names or {})}
+    with _in_words(formula), np.errstate(all="ignore"):
+        value = _value(_parsed(formula), known)
+    return np.broadcast_to(value, len(points)).astype(float)
+
+
+def names_in(formula: str) -> set[str]:
+    """The names of the values that a formula uses."""
+    with _in_words(formula):
+        nodes = list(ast.walk(_parsed(formula)))
+    functions = {node.func for node in nodes if isinstance(node, ast.Call)}
+    return {node.id for node in nodes if isinstance(node, ast.Name) and node not in functions}
+
+
+def check_syntax(formula: str) -> None:
+    """Refuse what is no formula, whatever its names stand for."""
+    evaluate(formula, np.ones((1, 3)), names=dict.fromkeys(names_in(formula), 1.0))
+
+
+@lru_cache(maxsize=256)
+def _parsed(formula: str) -> ast.expr:
+    return ast.parse(" ".join(formula.replace("^", "**").split()), mode="eval").body
+
+
+@contextmanager
+def _in_words(formula: str) -> Iterator[None]:
     try:
-        tree = ast.parse(formula.replace("^", "**").strip(), mode="eval").body
-        with np.errstate(all="ignore"):
-            value = _value(tree, names | {"pi": np.pi, "frame": float(frame)})
+        yield
     except (SyntaxError, RecursionError, MemoryError, OverflowError):
         raise InputError(f"cannot read {formula!r}. Write it like 'exp(2*x) * cos(2*y)'.") from None
-    return np.broadcast_to(value, len(points)).astype(float)
 
 
 def _value(node: ast.expr, names: dict[str, Any]) -> Any:

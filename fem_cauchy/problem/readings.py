@@ -1,5 +1,6 @@
 """What the sensors measured."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from fem_cauchy.arrays import Floats, Mask
 from fem_cauchy.errors import InputError
 from fem_cauchy.problem import limits
-from fem_cauchy.problem.quantities import QUANTITIES
+from fem_cauchy.problem.quantities import GRADIENT, QUANTITIES
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,11 @@ class Points:
 class Readings:
     """Measurements at m sensors.
 
-    `points` is m × dim. `u`, and either `dudn` = ∂u/∂ν or `flux` = −k ∂u/∂ν (ν points out of Ω),
-    have shape m, or m × frames. NaN marks a missing reading. Each sigma is one standard deviation,
-    or one for each sensor; it is estimated where absent. `normals` (m × dim) overrides the body's
-    ν, for sensors on corners.
+    `points` is m × dim. `u`, either `dudn` = ∂u/∂ν or `flux` = −k ∂u/∂ν (ν points out of Ω), and
+    the gradient's components have shape m, or m × frames. NaN marks a missing reading. Each sigma
+    is one standard deviation, or one for each sensor; it is estimated where absent. `normals`
+    (m × dim) overrides the body's ν, for sensors on corners. `series` holds, by name, a number for
+    each frame that the case's formulas may use.
     """
 
     points: Points
@@ -67,6 +69,7 @@ class Readings:
     sigmas: dict[str, Floats]  # quantity → m
     normals: Floats | None
     has_frames: bool
+    series: dict[str, Floats]  # name → frames
 
     def __init__(
         self,
@@ -75,30 +78,45 @@ class Readings:
         dudn: ArrayLike | None = None,
         *,
         flux: ArrayLike | None = None,
+        dudx: ArrayLike | None = None,
+        dudy: ArrayLike | None = None,
+        dudz: ArrayLike | None = None,
         u_sigma: ArrayLike | None = None,
         dudn_sigma: ArrayLike | None = None,
         flux_sigma: ArrayLike | None = None,
+        dudx_sigma: ArrayLike | None = None,
+        dudy_sigma: ArrayLike | None = None,
+        dudz_sigma: ArrayLike | None = None,
         normals: ArrayLike | None = None,
+        series: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         points = Points.of(points, "the readings")
+        columns = (u, dudn, flux, dudx, dudy, dudz)
+        stated = (u_sigma, dudn_sigma, flux_sigma, dudx_sigma, dudy_sigma, dudz_sigma)
         given = {
             name: _numbers(value, name, points.source)
-            for name, value in zip(QUANTITIES, (u, dudn, flux), strict=True)
+            for name, value in zip(QUANTITIES, columns, strict=True)
             if value is not None
         }
         values = _checked_values(points, given)
         sigmas = {
             name: _checked_sigma(points, name, sigma, values)
-            for name, sigma in zip(QUANTITIES, (u_sigma, dudn_sigma, flux_sigma), strict=True)
+            for name, sigma in zip(QUANTITIES, stated, strict=True)
             if sigma is not None
         }
+        if "u" in values and np.isnan(values["u"]).all():  # a template's column, left blank
+            del values["u"]
         self.__dict__.update(
             points=points,
             values=values,
-            sigmas=sigmas,
+            sigmas={name: sigma for name, sigma in sigmas.items() if name in values},
             normals=None if normals is None else _checked_normals(points, normals),
             has_frames=any(value.ndim == 2 for value in given.values()),
         )
+        self.__dict__["series"] = {
+            name: _checked_series(points.source, name, value, self.frames)
+            for name, value in (series or {}).items()
+        }
 
     @property
     def positions(self) -> Floats:
@@ -132,11 +150,12 @@ def _numbers(value: Any, name: str, source: str) -> Floats:
 
 def _checked_values(points: Points, given: dict[str, Floats]) -> dict[str, Floats]:
     source, m = points.source, len(points.coordinates)
-    if "u" not in given or np.isnan(given["u"]).all():
+    blank = "u" in given and np.isnan(given["u"]).all() and given.keys().isdisjoint(GRADIENT)
+    if blank or all(np.isnan(value).all() for value in given.values()):
         raise InputError(f"{source}: there is no reading of u, so its level is unknown. Add one.")
     if "dudn" in given and "flux" in given:
         raise InputError(f"{source}: both dudn and flux are given. Keep one of them.")
-    values = {}
+    values, first = {}, next(iter(given))
     for name, value in given.items():
         if value.ndim not in (1, 2) or len(value) != m or value.size == 0:
             raise InputError(
@@ -144,14 +163,14 @@ def _checked_values(points: Points, given: dict[str, Floats]) -> dict[str, Float
                 f"Give it the shape ({m},) or ({m}, frames)."
             )
         values[name] = value.reshape(m, -1)
-        if values[name].shape != values["u"].shape:
-            raise InputError(f"{source}: u and {name} need the same number of frames.")
+        if values[name].shape != values[first].shape:
+            raise InputError(f"{source}: {first} and {name} need the same number of frames.")
         for index in np.flatnonzero(np.isinf(values[name]).any(axis=1)):
             raise InputError(f"{points.place(index)}: {name} is infinite. Correct or blank it.")
     for count, most, what in (
         (m, limits.SENSORS, "sensors"),
-        (values["u"].shape[1], limits.FRAMES, "frames"),
-        (values["u"].size, limits.READINGS, "readings"),
+        (values[first].shape[1], limits.FRAMES, "frames"),
+        (values[first].size, limits.READINGS, "readings"),
     ):
         if count > most:
             raise InputError(f"{source}: {count:,} {what} exceed the limit of {most:,}. Thin them.")
@@ -181,3 +200,15 @@ def _checked_normals(points: Points, normals: Any) -> Floats:
         raise InputError(f"{points.source}: the normals need the same shape as the points.")
     length = np.linalg.norm(normals, axis=1, keepdims=True)
     return normals / np.where(length > 0, length, np.nan)  # NaN: use the body's normal
+
+
+def _checked_series(source: str, name: str, value: Any, frames: int) -> Floats:
+    series = _numbers(value, name, source)
+    if series.shape not in ((), (frames,)):
+        raise InputError(
+            f"{source}: {name} must be one number, or one for each of {frames} frames."
+        )
+    series = np.broadcast_to(series, (frames,)).copy()
+    for frame in np.flatnonzero(~np.isfinite(series)):
+        raise InputError(f"{source}: frame {frame} has no value of {name}. Fill it in.")
+    return series

@@ -17,6 +17,8 @@ Number = Annotated[float, BeforeValidator(_no_boolean), Field(allow_inf_nan=Fals
 Positive = Annotated[Number, Field(gt=0)]
 Count = Annotated[int, BeforeValidator(_no_boolean), Field(gt=0)]
 Point = Annotated[tuple[Number, ...], Field(min_length=2, max_length=3)]
+# A list of tables, of which one may stand alone.
+Tables = BeforeValidator(lambda given: [given] if isinstance(given, dict | BaseModel) else given)
 
 
 class SettingError(InputError):

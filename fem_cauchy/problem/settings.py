@@ -4,12 +4,13 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, StrictBool, StrictStr, field_validator, model_validator
 
 from fem_cauchy.problem import limits
 from fem_cauchy.problem.formula import evaluate
-from fem_cauchy.problem.section import Count, Number, Positive, Section
+from fem_cauchy.problem.section import Count, Number, Positive, Section, Tables
 from fem_cauchy.problem.selectors import Selectors, Where
+from fem_cauchy.problem.values import Varying, names_used
 
 Rule = Literal["evidence", "gcv", "robust-gcv", "l-curve", "discrepancy", "a-priori"]
 Functional = Literal["sensors", "l2", "h2", "discrete"]
@@ -59,12 +60,44 @@ class Solver(Section):
         return options
 
 
+class Part(Section):
+    """A wall whose heat and mean u are wanted. With the fluid's temperature, its h too."""
+
+    name: Annotated[StrictStr, Field(pattern=r"^[^\x00-\x1f]+$")] | None = None
+    on: Annotated[Selectors, Field(min_length=1)]
+    ambient: Varying | None = None
+
+    @model_validator(mode="after")
+    def _independent(self) -> Self:
+        if "u" in names_used(self.ambient):
+            raise ValueError("the formula of ambient cannot use u. Remove it")
+        return self
+
+    @property
+    def label(self) -> str:
+        return self.name or " + ".join(map(str, self.on))
+
+
 class Output(Section):
-    """What counts as reliable, and a known field to compare with. The solver sees neither."""
+    """What is wanted, what counts as reliable, and a known field to compare with.
+
+    Each `part` is a dictionary with the keys of [[output.part]]. The solver sees none of this.
+    """
 
     threshold: Annotated[Number, Field(ge=0, lt=1)] = 0.5
     tolerance: Positive | None = None
     true_solution: str | None = None
+    gradient: StrictBool = False
+    isotherm: Number | None = None
+    part: Annotated[tuple[Part, ...], Tables] = ()
+
+    @field_validator("part")
+    @classmethod
+    def _distinct(cls, parts: tuple[Part, ...]) -> tuple[Part, ...]:
+        labels = [part.label for part in parts]
+        for label in (label for label in labels if labels.count(label) > 1):
+            raise ValueError(f"two parts are called '{label}'. Give each a name of its own")
+        return parts
 
     @field_validator("true_solution")
     @classmethod
@@ -83,3 +116,5 @@ class Planning(Section):
     u_sigma: Positive | None = None
     dudn_sigma: Positive | None = None
     choices: dict[str, Selectors] = Field(default_factory=dict)
+    within: Where | None = None
+    expected: Varying | None = None

@@ -5,12 +5,13 @@ no condition is *open*: its values are the unknowns. It is *hidden* if it is not
 """
 
 from enum import IntEnum
-from typing import Annotated
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from fem_cauchy.problem.section import Section
+from fem_cauchy.problem.section import Section, Tables
 from fem_cauchy.problem.selectors import Selector, Selectors
+from fem_cauchy.problem.values import Varying, names_used
 
 
 class Kind(IntEnum):
@@ -18,32 +19,91 @@ class Kind(IntEnum):
 
     OPEN = 0
     INSULATED = 1
+    FLUX = 2  # known, and not 0
+    FIXED = 3  # u is known
+    EXCHANGE = 4  # the flux follows from u, as by convection or radiation
+    AXIS = 5  # of an axisymmetric body: no wall at all
+
+
+FLUX_KNOWN = (Kind.INSULATED, Kind.FLUX, Kind.AXIS)  # a reading of the flux would add nothing
+SETS_THE_LEVEL = (Kind.FIXED, Kind.EXCHANGE)  # adding a constant to u would break the condition
+DRIVING = (Kind.FLUX, *SETS_THE_LEVEL)  # heat passes
 
 
 class Condition(Section):
-    """A condition, and the parts that it holds `on`."""
+    """What holds `on` some parts: `u` itself, or the outward flux
 
-    on: Selectors
+    −k ∂u/∂ν = flux + h (u − ambient) + emissivity · σ (T⁴ − T_ambient⁴).
+    """
+
+    on: Annotated[Selectors, Field(min_length=1)]
+    u: Varying | None = None
+    flux: Varying | None = None
+    h: Varying | None = None
+    ambient: Varying | None = None
+    emissivity: Varying | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        given = self.values
+        exchange = [key for key in ("h", "emissivity") if key in given]
+        if not given:
+            raise ValueError("a known wall needs u, or flux, or h or emissivity with ambient")
+        if "u" in given and len(given) > 1:
+            raise ValueError(
+                f"u and {list(given)[1]} are two conditions on one wall. Keep one. If both were "
+                "measured, put them in the table of readings, and the wall under measured"
+            )
+        if exchange and "ambient" not in given:
+            raise ValueError(
+                f"{exchange[0]} needs the temperature of the surroundings. Add ambient"
+            )
+        if "ambient" in given and not exchange:
+            raise ValueError("ambient needs h or emissivity. Add one, or write u for a fixed wall")
+        if "u" in names_used([self.u, self.ambient]):
+            raise ValueError("the formulas of u and ambient cannot use u. Remove it from them")
+        if isinstance(self.h, float) and self.h < 0:
+            raise ValueError("h is negative. Heat flows towards the colder side: make it positive")
+        if isinstance(self.emissivity, float) and not 0 <= self.emissivity <= 1:
+            raise ValueError("emissivity must be from 0 to 1")
+        return self
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return {key: value for key, value in self if key != "on" and value is not None}
+
+    @property
+    def nonlinear(self) -> bool:
+        return bool(self.emissivity) or "u" in names_used(self.values)
 
     @property
     def kind(self) -> Kind:
-        return Kind.INSULATED
+        if self.u is not None:
+            return Kind.FIXED
+        if self.h or self.nonlinear:
+            return Kind.EXCHANGE
+        return Kind.FLUX if self.flux else Kind.INSULATED
 
 
 class Boundary(Section):
-    """Γ (`measured`) and the parts where ∂u/∂ν = 0 exactly (`insulated`). The rest is hidden.
+    """Γ (`measured`), the parts where ∂u/∂ν = 0 (`insulated`), and other `known` walls.
 
-    Each is a list of names, physical numbers or positions such as `{"y": 0}`. The name "sensors"
-    stands for the boundary near the sensors.
+    The rest is hidden. Parts are lists of names, physical numbers or positions such as `{"y": 0}`.
+    The name "sensors" stands for the boundary near the sensors. Each known wall is a dictionary
+    with the keys of [[boundary.known]]. Without `measured`, Γ is where sensors lie on the boundary.
     """
 
-    measured: Annotated[Selectors, Field(min_length=1)]
+    measured: Selectors = ()
     insulated: Selectors = ()
+    known: Annotated[tuple[Condition, ...], Tables] = ()
 
     @property
     def conditions(self) -> dict[str, Condition]:
         """Every condition, by what messages call it."""
-        return {"insulated": Condition(on=self.insulated)} if self.insulated else {}
+        found = {"insulated": Condition(on=self.insulated, flux=0)} if self.insulated else {}
+        for number, condition in enumerate(self.known, 1):
+            found[f"known wall {number} ({', '.join(map(str, condition.on))})"] = condition
+        return found
 
     @property
     def selectors(self) -> list[Selector]:

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,8 +14,9 @@ from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.domain import Domain
 from fem_cauchy.problem.readings import Points, Readings
 from fem_cauchy.problem.section import Positive, Section, SettingError
-from fem_cauchy.problem.settings import Method, Output, Planning, Solver
-from fem_cauchy.problem.walls import Boundary
+from fem_cauchy.problem.settings import Method, Output, Part, Planning, Solver
+from fem_cauchy.problem.units import Units
+from fem_cauchy.problem.walls import Boundary, Condition
 from fem_cauchy.read.readings import read_points, read_readings
 from fem_cauchy.read.text import check_file
 from fem_cauchy.read.toml import Document, standard_key
@@ -29,11 +31,15 @@ class _Data(Section):
     u_sigma: Positive | None = None
     dudn_sigma: Positive | None = None
     flux_sigma: Positive | None = None
+    dudx_sigma: Positive | None = None
+    dudy_sigma: Positive | None = None
+    dudz_sigma: Positive | None = None
     sheet: StrictStr | StrictInt | None = None
     decimal: Literal[".", ","] | None = None
 
 
 _SECTIONS: dict[str, type[Section]] = {
+    "units": Units,
     "domain": Domain,
     "boundary": Boundary,
     "data": _Data,
@@ -49,7 +55,8 @@ _KEYS = {
 _KEYS["output"].insert(0, "probes")
 _PATHS = {"file", "surfaces", "probes", "target"}
 _KEYWORDS = {"shape", "preset", "functional", "basis", "alpha", "linear"}
-_POSITIONS = {"measured", "insulated", "target"}
+_POSITIONS = {"measured", "insulated", "target", "within", "on"}
+_LISTS: dict[str, type[Section]] = {"known": Condition, "part": Part}  # [[boundary.known]] and such
 
 
 def read_case(path: str | Path, *, data: bool = True) -> Case:
@@ -70,16 +77,10 @@ def read_case(path: str | Path, *, data: bool = True) -> Case:
 
     domain, boundary, source = section("domain"), section("boundary"), section("data")
     sigmas = {} if data else {"u_sigma": source.u_sigma, "dudn_sigma": source.dudn_sigma}
-    settings = {table: section(table) for table in ("method", "solver", "output")}
-    return Case(
-        domain,
-        boundary,
-        plan=section("plan", **sigmas),
-        readings=_readings(document, source) if data and "data" in tables else None,
-        probes=_probes(document, probes),
-        source=str(path),
-        **settings,
-    )
+    settings = {table: section(table) for table in ("method", "solver", "output", "units")}
+    case = Case(domain, boundary, plan=section("plan", **sigmas), source=str(path), **settings)
+    readings = _readings(document, source, case) if data and "data" in tables else None
+    return replace(case, readings=readings, probes=_probes(document, probes, case.units))
 
 
 def _tables(document: Document) -> dict[str, dict[str, Any]]:
@@ -97,9 +98,8 @@ def _tables(document: Document) -> dict[str, dict[str, Any]]:
             key: _value(document, table, key, value)
             for key, value in _standard_keys(document, table, values).items()
         }
-    for table in ("domain", "boundary"):
-        if table not in tables:
-            raise document.error("", "", f"the table [{table}] is missing. Add it.")
+    if "domain" not in tables:
+        raise document.error("", "", "the table [domain] is missing. Add it.")
     return tables
 
 
@@ -126,6 +126,8 @@ def _home(key: str) -> str:
     if key == "format":
         return "It belongs on the first line, above every table."
     homes = [f"[{table}]" for table, keys in _KEYS.items() if key in keys]
+    for table, entry in (("boundary", "known"), ("output", "part")):
+        homes += [f"[[{table}.{entry}]]"] if key in _LISTS[entry].model_fields else []
     return f"It belongs in {' or '.join(homes)}." if homes else ""
 
 
@@ -133,6 +135,9 @@ def _value(document: Document, table: str, key: str, value: Any) -> Any:
     if key not in _KEYS[table]:
         cure = _home(key) or choices(key, _KEYS[table])
         raise document.error(table, key, f"unknown key '{key}'. {cure}")
+    if key in _LISTS:
+        entries = value if isinstance(value, list) else [value]
+        return [_entry(document, table, key, *numbered) for numbered in enumerate(entries)]
     if key == "surfaces":
         items = value if isinstance(value, list) else [value]
         return [_path(document, table, key, item) for item in items]
@@ -143,6 +148,22 @@ def _value(document: Document, table: str, key: str, value: Any) -> Any:
     if key == "choices" and isinstance(value, dict):
         return {name: _selectors(document, table, item) for name, item in value.items()}
     return value.strip().lower() if key in _KEYWORDS and isinstance(value, str) else value
+
+
+def _entry(document: Document, table: str, key: str, index: int, entry: Any) -> Section:
+    """One table of a list of them."""
+    if not isinstance(entry, dict):
+        raise document.error(
+            table, key, f"'{key}' must be tables. Write each as [[{table}.{key}]]."
+        )
+    values = {
+        name: _selectors(document, table, value) if name in _POSITIONS else value
+        for name, value in _standard_keys(document, table, entry).items()
+    }
+    try:
+        return _LISTS[key](**values)
+    except SettingError as error:
+        raise document.entry_error(table, key, index, error.key, str(error)) from None
 
 
 def _selectors(document: Document, table: str, value: Any) -> Any:
@@ -165,11 +186,11 @@ def _path(document: Document, table: str, key: str, name: Any) -> Path:
     return document.path.parent / path
 
 
-def _readings(document: Document, data: _Data) -> Readings:
+def _readings(document: Document, data: _Data, case: Case) -> Readings:
     if data.file is None:
         raise document.error("data", "", "the key 'file' is missing. Add it.")
     _check_present(document, "data", "file", data.file)
-    return read_readings(data.file, **data.model_dump(exclude={"file"}))
+    return read_readings(data.file, **data.model_dump(exclude={"file"}), case=case)
 
 
 def _check_present(document: Document, table: str, key: str, path: Path) -> None:
@@ -179,12 +200,12 @@ def _check_present(document: Document, table: str, key: str, path: Path) -> None
         raise document.error(table, key, f"{key}: {error}") from None
 
 
-def _probes(document: Document, probes: Any) -> Points | None:
+def _probes(document: Document, probes: Any, units: Units) -> Points | None:
     if probes is None:
         return None
     if isinstance(probes, Path):
         _check_present(document, "output", "probes", probes)
-        return read_points(probes)
+        return read_points(probes, units)
     if not _is_point_list(probes):
         raise document.error(
             "output",

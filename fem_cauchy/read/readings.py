@@ -1,22 +1,30 @@
 """Sensor readings and lists of points, from tables and array files."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import InputError
 from fem_cauchy.problem import limits
-from fem_cauchy.problem.quantities import QUANTITIES
+from fem_cauchy.problem.case import Case
+from fem_cauchy.problem.quantities import GRADIENT, QUANTITIES
 from fem_cauchy.problem.readings import Points, Readings
+from fem_cauchy.problem.units import Units
+from fem_cauchy.problem.walls import Kind
 from fem_cauchy.read.tables.arrays import Arrays
-from fem_cauchy.read.tables.columns import AXES, NORMALS, Schema, Table, bare
+from fem_cauchy.read.tables.columns import AXES, NORMALS, SERIES, Schema, Table, bare
 from fem_cauchy.read.tables.formats import read_table
-from fem_cauchy.read.tables.frames import by_frame, group_rows
+from fem_cauchy.read.tables.frames import by_frame, group_rows, one_each
 
 _SIGMAS = tuple(f"{name}_sigma" for name in QUANTITIES)
 _READINGS = Schema(
-    ("x", "y", "u"), ("z", "dudn", "flux", *_SIGMAS, *NORMALS, "frame"), limits.SENSORS
+    required=("x", "y", "u"),
+    optional=("z", *(name for name in QUANTITIES if name != "u"), *_SIGMAS, *NORMALS, "frame"),
+    most_rows=limits.SENSORS,
+    instead_of_u=GRADIENT,
 )
 _POINTS = Schema(("x", "y"), ("z",), limits.PROBES, headerless=True)
 _TIMES = {"t", "time", "times", "timestamp", "timestep", "step", "datetime", "date"}
@@ -28,15 +36,20 @@ def read_readings(
     u_sigma: float | None = None,
     dudn_sigma: float | None = None,
     flux_sigma: float | None = None,
+    dudx_sigma: float | None = None,
+    dudy_sigma: float | None = None,
+    dudz_sigma: float | None = None,
     sheet: str | int | None = None,
     decimal: str | None = None,
+    case: Case | None = None,
 ) -> Readings:
     """The readings in a table, or in a .npz or .mat file.
 
     Each sigma serves where the file gives none. `sheet` is a workbook's sheet, by name or counted
-    from 1. `decimal`, "." or ",", settles numbers such as 1,234.
+    from 1. `decimal`, "." or ",", settles numbers such as 1,234. With a `case`, the headers' units
+    are converted to its own, and the columns that its formulas use are read too.
     """
-    content = read_table(Path(path), _READINGS, sheet=sheet, decimal=decimal)
+    content = read_table(Path(path), _schema(case), sheet=sheet, decimal=decimal)
     if isinstance(content, Table):
         points, columns = table_points(content), dict(content.columns)
         _refuse_unmarked_series(content, points)
@@ -47,24 +60,32 @@ def read_readings(
         columns["normals"] = normals
     if "frame" in columns:
         points, columns = by_frame(points, columns)
+    elif isinstance(content, Table):
+        for name in (name for name in columns if name.startswith(SERIES)):
+            first = np.zeros(len(content.lines), int)
+            columns[name] = one_each(points, name[1:], columns[name], first, 1, "frame")
     if "dudn" in columns and "flux" in columns:  # a template with one of them left blank
         for name in [name for name in ("flux", "dudn") if np.isnan(columns[name]).all()][:1]:
             del columns[name]
-    return Readings(
-        points,
-        columns["u"],
-        columns.get("dudn"),
-        flux=columns.get("flux"),
-        u_sigma=_sigma(columns.get("u_sigma"), u_sigma),
-        dudn_sigma=_sigma(columns.get("dudn_sigma"), dudn_sigma),
-        flux_sigma=_sigma(columns.get("flux_sigma"), flux_sigma),
-        normals=columns.get("normals"),
-    )
+    stated = (u_sigma, dudn_sigma, flux_sigma, dudx_sigma, dudy_sigma, dudz_sigma)
+    given: dict[str, Any] = {name: columns.get(name) for name in (*QUANTITIES, "normals")}
+    given |= {name: _sigma(columns.get(name), s) for name, s in zip(_SIGMAS, stated, strict=True)}
+    series = {name[1:]: c.squeeze() for name, c in columns.items() if name.startswith(SERIES)}
+    return Readings(points, **given, series=series)
 
 
-def read_points(path: str | Path) -> Points:
+def _schema(case: Case | None) -> Schema:
+    if case is None:
+        return _READINGS
+    schema = replace(_READINGS, series=tuple(case.columns), units=case.units)
+    if any(condition.kind == Kind.FIXED for condition in case.boundary.known):
+        return replace(schema, instead_of_u=(*GRADIENT, "dudn", "flux"))
+    return schema
+
+
+def read_points(path: str | Path, units: Units | None = None) -> Points:
     """The positions in a table with the columns x, y[, z], or in a .npz or .mat file."""
-    content = read_table(Path(path), _POINTS)
+    content = read_table(Path(path), replace(_POINTS, units=units))
     if isinstance(content, Table):
         return table_points(content)
     points = _array_points(content, str(path))
@@ -127,7 +148,7 @@ def _normals(columns: Arrays, points: Points) -> Floats | None:
 def _array_points(arrays: Arrays, source: str) -> Points:
     if "points" in arrays:
         points = np.atleast_2d(arrays["points"])
-        if points.ndim == 2 and _is_transposed(points.shape, arrays.get("u")):
+        if points.ndim == 2 and _is_transposed(points.shape, _first_quantity(arrays)):
             points = points.T
         return Points.of(np.ascontiguousarray(points), source)
     axes = [arrays[axis] for axis in AXES if axis in arrays]
@@ -139,6 +160,10 @@ def _array_points(arrays: Arrays, source: str) -> Points:
     if axes[0].squeeze().ndim > 1:
         raise InputError(f"{source}: x has shape {axes[0].shape}. Save x and y as vectors.")
     return Points.of(np.column_stack([axis.ravel() for axis in axes]), source)
+
+
+def _first_quantity(arrays: Arrays) -> Any:
+    return next((arrays[name] for name in QUANTITIES if name in arrays), None)
 
 
 def _is_transposed(shape: tuple[int, ...], u: Floats | None) -> bool:
@@ -153,10 +178,13 @@ def _is_transposed(shape: tuple[int, ...], u: Floats | None) -> bool:
 def _by_sensor(arrays: Arrays, points: Points) -> Arrays:
     """The arrays with the sensors along their first axis."""
     m, dim = points.coordinates.shape
-    long_form = "frame" in arrays and arrays["frame"].size == arrays["u"].size == m
+    long_form = "frame" in arrays and arrays["frame"].size == np.size(_first_quantity(arrays)) == m
     result = {}
     for name, array in arrays.items():
         if name in ("points", *AXES) or (name == "frame" and not long_form):
+            continue
+        if name.startswith(SERIES) and not long_form:
+            result[name] = array
             continue
         if name in _SIGMAS and array.size == 1:
             array = np.full(m, array.item())

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -65,19 +66,30 @@ class Document:
         place = f"{self.path}, line {line}" if line else str(self.path)
         return InputError(f"{place}: [{table}] {message}" if table else f"{place}: {message}")
 
+    def entry_error(self, table: str, name: str, index: int, key: str, message: str) -> InputError:
+        """An error at a key of one table in the list [[table.name]]."""
+        starts = [n for n, names, heading in self._places() if heading and names == [table, name]]
+        if index >= len(starts):  # the list is written inline
+            return self.error(table, name, f"{name}, number {index + 1}: {message}")
+        end = (*starts, len(self.lines) + 1)[index + 1]
+        keys = [n for n, names, _ in self._places() if names[:3] == [table, name, key]]
+        line = next((n for n in keys if starts[index] < n < end), starts[index])
+        return InputError(f"{self.path}, line {line}: [[{table}.{name}]] {message}")
+
     def _line(self, table: str, key: str) -> int | None:
         wanted = [name for name in (table, key) if name]
+        lines = (n for n, names, _ in self._places() if wanted and names[: len(wanted)] == wanted)
+        return next(lines, None)
+
+    def _places(self) -> Iterator[tuple[int, list[str], bool]]:
+        """The line of each heading and key, its full name, and whether it is a heading."""
         inside: list[str] = []
-        for number, line in enumerate(self.lines if wanted else [], 1):
+        for number, line in enumerate(self.lines, 1):
             if heading := re.fullmatch(r"""\s*\[+([\w .'"-]+)\]+\s*(#.*)?""", line):
-                names = inside = _dotted(heading[1])
+                inside = _dotted(heading[1])
+                yield number, inside, True
             elif assignment := re.match(r"""([\w\s.'"-]+)=""", line):
-                names = inside + _dotted(assignment[1])
-            else:
-                continue
-            if names[: len(wanted)] == wanted:
-                return number
-        return None
+                yield number, inside + _dotted(assignment[1]), False
 
 
 def _dotted(name: str) -> list[str]:

@@ -12,7 +12,7 @@ from functools import cache
 from mpi4py import MPI
 from threadpoolctl import ThreadpoolController
 
-from fem_cauchy.errors import describe, exit_status
+from fem_cauchy.errors import InputError, describe, exit_status
 
 type Comm = MPI.Intracomm
 _PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
@@ -48,6 +48,17 @@ def raise_everywhere(comm: Comm, failure: Exception | None) -> None:
     """Raise on every rank the first failure that any of them had. Collective."""
     for error in filter(None, comm.allgather(failure)):
         raise error
+
+
+@contextmanager
+def failures_shared(comm: Comm) -> Iterator[None]:
+    """Work that differs by rank or by group. Bad input in any of it stops all. Collective."""
+    failure = None
+    try:
+        yield
+    except InputError as error:
+        failure = error
+    raise_everywhere(comm, failure)
 
 
 def _rest_until_all_arrive(comm: Comm) -> None:

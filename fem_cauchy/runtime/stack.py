@@ -47,6 +47,12 @@ def lagrange(dim: int, degree: int, shape: tuple[int, ...] | None = None) -> Any
     return basix.ufl.element("Lagrange", cell, degree, lagrange_variant=variant, shape=shape)
 
 
+def quadrature(dim: int, degree: int, shape: tuple[int, ...]) -> Any:
+    """The element whose values are those at the points of Basix's default rule."""
+    cell = "triangle" if dim == 2 else "tetrahedron"
+    return basix.ufl.quadrature_element(cell, value_shape=shape, scheme="default", degree=degree)
+
+
 def create_mesh(comm: MPI.Intracomm, points: Floats, cells: Indices, order: int) -> Any:
     """Distribute cells that rank 0 holds; the other ranks pass empty arrays. Collective."""
     dim = points.shape[1]

@@ -27,7 +27,7 @@ def draw(scene: Scene, names: Sequence[str] = (), file: Path | None = None) -> N
 
     Raises SolverError, with the reason and the cure, where nothing can be rendered.
     """
-    shown = list(dict.fromkeys(names)) or [name for name in _USUAL if name in scene.fields]
+    shown = list(dict.fromkeys(names)) or _usual(scene)
     panel = Panel.of(scene, 640 if len(shown) == 1 else 400)
     request = transfer.pack(scene) | {"names": shown, "size": panel.size}
     request["target"] = np.zeros((0, scene.dim))
@@ -44,6 +44,11 @@ def draw(scene: Scene, names: Sequence[str] = (), file: Path | None = None) -> N
         for name, image in answer().items():
             show(axes[name], image)
         page.save(file)
+
+
+def _usual(scene: Scene) -> list[str]:
+    names = [name for name in _USUAL if name in scene.fields]
+    return [name for name in names if name != "tau" or scene.threshold is not None]
 
 
 def _columns(panel: Panel, count: int) -> int:

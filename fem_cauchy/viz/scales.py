@@ -8,6 +8,7 @@ from fem_cauchy.arrays import Floats
 from fem_cauchy.viz.scene import Scene
 
 MEASURED, INSULATED, HIDDEN, TARGET = "#e0201b", "#19a7e0", "#374151", "#00a651"
+KNOWN, ISOTHERM = "#ff9500", "#ff2bd6"
 NOT_FINITE = "#b8b8b8"
 UNNAMED = "#c9cdd3"
 PARTS = ["#2f7fc4", "#ff8b1f", "#35a83a", "#e0393a", "#9a6bd0"]
@@ -59,7 +60,8 @@ def scale_of(scene: Scene, name: str) -> Scale:
         low, high, bands = _linear_range(scene)
         slack = 1e-3 * (high - low)
         beyond = (values.min() < low - slack, values.max() > high + slack)
-        return Scale(_TITLES[name], "viridis", low, high, bands, beyond=beyond)
+        title = "u, up to a constant" if scene.floating and name == "u" else _TITLES[name]
+        return Scale(title, "viridis", low, high, bands, beyond=beyond)
     low, high = _log_range(scene)
     bands = round((high - low) * (8 if high - low <= 3 else 4))
     beyond = (values.min() < 10**low, values.max() > 10**high)

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from fem_cauchy.arrays import Floats, Indices, Mask
-from fem_cauchy.problem.walls import Kind
+from fem_cauchy.problem.walls import DRIVING, Kind
 
 
 @dataclass(frozen=True)
@@ -15,17 +17,31 @@ class Scene:
     cells: Indices  # in VTK's node order
     cell_type: int
     fields: dict[str, Floats]  # tau, reliable; after a solve u, bound; perhaps true, error
-    threshold: float
+    threshold: float | None  # None where τ means nothing
     wall_points: Floats  # ∂Ω as small straight tiles: their nodes (k × dim),
     wall_tiles: Indices  # their vertices (t × dim), facet by facet,
     measured: Mask  # which tiles are on Γ,
     wall_kinds: Indices  # and the kind of their condition
     sensors: Floats  # m × dim; may be empty
     frame: int | None  # None where the data have no frames
+    isotherm: float | None = None
+    axisymmetric: bool = False
+    buried: Floats | None = None  # those of the sensors that are inside the body
+    floating: bool = False  # u is known only up to a constant
 
     @property
     def insulated(self) -> Mask:
         return self.wall_kinds == Kind.INSULATED
+
+    @property
+    def known(self) -> Mask:
+        """The other walls with a condition."""
+        return np.isin(self.wall_kinds, DRIVING)
+
+    @property
+    def tau_margin(self) -> Floats:
+        """Positive where τ allows the answer to be reliable."""
+        return self.fields["tau"] - (-1 if self.threshold is None else self.threshold)
 
     @property
     def hidden(self) -> Mask:
@@ -33,5 +49,5 @@ class Scene:
 
     def least_refused_bound(self) -> float | None:
         """The tolerance, as far as the nodes tell; None where τ alone decides what is reliable."""
-        refused = (self.fields["tau"] > self.threshold) & (self.fields["reliable"] == 0)
+        refused = (self.tau_margin > 0) & (self.fields["reliable"] == 0)
         return float(self.fields["bound"][refused].min()) if refused.any() else None

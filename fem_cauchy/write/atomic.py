@@ -18,7 +18,8 @@ from fem_cauchy.errors import InputError
 
 _DRAFT = ".fem-cauchy-draft-"
 SUMMARY = "summary.json"
-RESULTS = ("probes.csv", "boundary.csv", "fields.hdf", "figure.png", "report.html")
+RESULTS: tuple[str, ...] = ("probes.csv", "boundary.csv", "parts.csv", "walls.csv", "isotherm.csv")
+RESULTS += ("fields.hdf", "figure.png", "report.html")
 
 
 def _flush(path: Path) -> None:

@@ -1,5 +1,6 @@
 """Write columns of numbers as CSV."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -7,32 +8,45 @@ import numpy as np
 
 from fem_cauchy.arrays import Floats
 
+_LEADING = ("part", "x", "y", "z")
+
 
 def write_columns(path: Path, columns: Mapping[str, Floats], digits: int | None = None) -> None:
     """Columns of shape n × frames give n rows for each frame, and a column `frame` after x, y, z.
 
-    Numbers keep their full precision, unless `digits` is given for the n × frames ones. A column
-    that is all NaN is left blank.
+    Numbers keep their full precision, unless `digits` is given for the n × frames ones. NaN is left
+    blank. The first column may be text.
     """
     varying = [column for column in columns.values() if column.ndim == 2]
     frames = varying[0].shape[1] if varying else 1
-    names, cells = [], []
+    names, cells, labels = [], [], None
     for name, column in columns.items():
-        if varying and name not in ("x", "y", "z") and "frame" not in names:
+        if varying and name not in _LEADING and "frame" not in names:
             names.append("frame")
             cells.append(["@"] * len(column))
         names.append(name)
-        if column.ndim == 2:
+        if column.dtype.kind == "U":
+            labels = [_as_text(label) for label in column.tolist()]
+        elif column.ndim == 2:
             kind = "%d" if column.dtype.kind in "biu" else f"%.{digits}g" if digits else "%r"
             cells.append([kind] * len(column))
         else:
             cells.append(["" if value != value else repr(value) for value in (column + 0).tolist()])
     # What is the same in every frame is formatted once, into a template for the rest.
     template = "".join(",".join(row) + "\n" for row in zip(*cells, strict=True))
-    with path.open("w", encoding="ascii", newline="") as file:
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         file.write(",".join(names) + "\n")
         for frame in range(frames):
             values = (
                 np.column_stack([c[:, frame] for c in varying]).ravel().tolist() if varying else []
             )
-            file.write(template.replace("@", str(frame)) % tuple(values))
+            rows = (template.replace("@", str(frame)) % tuple(values)).replace("nan", "")
+            if labels is not None:
+                rows = "".join(map("{},{}\n".format, labels, rows.splitlines()))
+            file.write(rows)
+
+
+def _as_text(label: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula, unless an apostrophe leads."""
+    label = re.sub(r"^(?=\s*[-+=@])", "'", label)
+    return '"' + label.replace('"', '""') + '"' if re.search(r'[",;]', label) else label

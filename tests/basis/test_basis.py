@@ -105,14 +105,16 @@ def test_l_shape_value_of_gopal_and_trefethen():
 def test_recovered_derivative_beats_the_cells_own():
     domain = fc.Domain(shape="disc", mesh_size=0.08)
     model, field = dirichlet(fc.Case(domain, fc.Boundary(measured="outer")), wave)
-    mesh, materials = model.cells.mesh, model.cells.conductivity
+    mesh, materials = model.cells.mesh, model.cells.materials.index
     projection = project(BoundaryMesh.of(mesh), circle(100))
     exact = derivative(wave, projection.positions, projection.normals)
     own, recovered = (
         np.abs(model.forward.read(functionals, field) - exact).max() / np.abs(exact).max()
         for functionals in (
             Functionals.derivatives(mesh, 2, projection.spots, projection.normals),
-            recovered_derivatives(mesh, materials, 2, projection.spots, projection.normals),
+            recovered_derivatives(mesh, materials, 2, projection.spots, projection.normals[None])[
+                0
+            ],
         )
     )
     assert recovered < min(own / 10, 2e-4)

@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fem_cauchy.affine import Affine
-from fem_cauchy.basis.model import Basis, Prior
+from fem_cauchy.basis.model import BaseFunctions, Basis, Prior
 from fem_cauchy.inverse.estimate import estimate
 from fem_cauchy.inverse.estimator import Inverse
+from fem_cauchy.inverse.linear_model import LinearModel
 from fem_cauchy.inverse.observations import NoiseGroup, Observations
 from fem_cauchy.problem.settings import Method
 
@@ -37,12 +38,14 @@ def model(seed, free, groups):
         free=directions,
         K_free=K @ directions,
     )
-    return Inverse(basis, rng.random((len(K), 2)), Method()), seen, truth, noise
+    functions = BaseFunctions(np.eye(N), basis, (), ())
+    linear = LinearModel.of(functions, {}, constant_solves=False)
+    return Inverse(functions, linear, rng.random((len(K), 2)), Method()), seen, truth, noise
 
 
 def solved(inverse, seen):
-    estimator = inverse.estimator(seen)
-    return estimate(estimator, estimator.seen)
+    estimator = inverse.estimator(inverse.model, seen)
+    return estimate(estimator, inverse.model, estimator.seen)
 
 
 @settings(max_examples=20)

@@ -45,7 +45,7 @@ def test_a_gap_in_one_frame_is_as_if_left_out(prepared):
     u = U.copy()
     u[10:20, 2] = np.nan
     result = prepared.solve(fc.Readings(POINTS, u, DUDN))
-    estimate = result._outcome.solution.estimate
+    estimate = result._outcome.solution.estimates[0]
     estimator = estimate.estimator
     seen = estimator.seen
     rows = ~np.isnan(data := np.r_[u[:, 2], DUDN[:, 2]])

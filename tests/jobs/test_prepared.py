@@ -112,8 +112,8 @@ assert used[-1] - used[2] < 6 * 5e6, used
 def test_a_with_block_closes():
     with fc.prepare(fc.Case(SQUARE, BOTTOM, bottom_readings())) as prepared:
         with prepared.solve() as result:
-            matrix = prepared._model.forward.laplace.matrix
+            matrix = prepared._model.forward.volume.typical.matrix
         assert matrix.handle == 0 and result.summary["parallel"]["group_size"] == 1
         assert np.isfinite(result.u.x.array).all()
-        matrix = prepared._model.forward.laplace.matrix
+        matrix = prepared._model.forward.volume.typical.matrix
     assert matrix.handle == 0

@@ -6,6 +6,7 @@ import paper_figures
 import pytest
 import theorem
 from scenarios import DEMOS, positions
+from scipy.spatial import KDTree
 
 import fem_cauchy as fc
 from fem_cauchy.problem.formula import evaluate
@@ -50,6 +51,7 @@ def test_the_theorem_is_sharp():
     ("name", "true", "most"),
     [
         ("pipe", None, 0.5),
+        ("mould", None, 6),
         ("bean", None, 0.2),
         ("square", None, 30),
         ("wall", lambda x, _: make_data.wall(*x.T), 60),
@@ -70,3 +72,19 @@ def test_the_hidden_boundary_of_each_case(name, true, most):
         flux = -45 * (true(x + 1e-7 * normals, 0) - true(x - 1e-7 * normals, 0)) / 2e-7
         assert np.all(np.abs(wall["flux"] - flux) <= wall["flux_bound"])
         assert np.linalg.norm(wall["flux"] - flux) < 0.03 * np.linalg.norm(flux)
+
+
+def test_the_heat_of_the_pipe_and_the_mould():
+    # k ∂u/∂y of the mould's closed form at y = 0, integrated over 300 × 240 mm.
+    wave = 20 * (np.sin(0.25) - 20 * np.cos(0.25)) * 300 * (1 - np.exp(-1.2))
+    mould = 0.38 * (wave - 2.1 * 300 * 240)
+    for name, heat in (("pipe", -2 * np.pi * 45 * 6), ("mould", mould)):
+        parts = fc.solve(fc.read_case(DEMOS / name / "case.toml")).parts
+        assert abs(parts["heat"][0] - heat) <= parts["heat_bound"][0] < 0.01 * abs(heat)
+
+
+def test_the_hearths_isotherm():
+    result = fc.solve(fc.read_case(DEMOS / "hearth" / "case.toml"))
+    miss = KDTree(make_data.hearth()[1]).query(positions(result.isotherm))[0]
+    assert np.mean(miss <= result.isotherm["bound"]) > 0.95 and miss.max() < 0.05
+    assert np.median(result.isotherm["bound"]) < 0.03 and result.warnings == []

@@ -5,9 +5,11 @@ import shlex
 
 import numpy as np
 import pytest
-from scenarios import ROOT, command, python, table
+from scenarios import ROOT, circle, command, python, table
 
 import fem_cauchy as fc
+from fem_cauchy.problem.settings import Part
+from fem_cauchy.problem.walls import Condition
 
 PAGES = [ROOT / "README.md", ROOT / "demos" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -44,7 +46,17 @@ def test_tutorial(tmp_path):
 
 def test_every_key_and_public_name_is_documented():
     text = "".join(page.read_text() for page in PAGES)
-    sections = (fc.Domain, fc.Boundary, fc.Method, fc.Solver, fc.Output, fc.Planning)
+    sections = (
+        fc.Domain,
+        fc.Boundary,
+        fc.Method,
+        fc.Solver,
+        fc.Output,
+        fc.Planning,
+        fc.Units,
+        Condition,
+        Part,
+    )
     names = [*fc.__all__, *(key for section in sections for key in section.model_fields)]
     assert [name for name in names if not re.search(rf"`[^`\n]*\b{name}\b[^`\n]*`", text)] == []
 
@@ -60,3 +72,14 @@ def test_links(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
             ], link
+
+
+def test_the_case_on_the_page_of_physics(tmp_path):
+    (tmp_path / "case.toml").write_text(*blocks("docs/physics.md", "toml"))
+    rows = [
+        f"{100 * x},{100 * y},{k},{200 + k},{20 + 5 * k}" for k in (0, 1) for x, y in circle(12)
+    ]
+    (tmp_path / "sensors.csv").write_text("\n".join(["x,y,frame,u,air", *rows]))
+    parts = fc.solve(fc.read_case(tmp_path / "case.toml")).parts
+    flux = 12 * 176 + 0.8 * 5.670374e-8 * (474.15**4 - 298.15**4)
+    assert parts["heat"][0, 1] == pytest.approx(-0.2 * np.pi * flux, rel=1e-5)

@@ -111,7 +111,6 @@ def test_forms_give_the_clean_result(read, folder, form):
         ('"paper"', "paper", ("line 14", "quotes")),
         ('"paper"', '"papr"', ("line 14", "[method] preset", "'paper'")),
         ("y = -1", "w = -1", ("line 7", "[boundary] measured", "unknown key 'w'")),
-        ("measured", "insulated", ("line 6", "'measured' is missing")),
         ("body/new.geo", r"C:\Users\me\new.geo", ("line 2", "Windows drive")),
         ('"body/new.geo"', "3", ("line 2", "file's name")),
         ("sensors.csv", "sensor.csv", ("line 10", "[data]", "no such file", "sensors.csv")),
@@ -126,11 +125,12 @@ def test_refusals_name_the_line_and_the_cure(read, old, new, words):
         read(CASE.replace(old, new))
 
 
-def test_only_domain_and_boundary_are_needed(read):
+def test_only_the_domain_is_needed(read):
     case = read(SMALL)
     assert case.readings is None and case.probes is None
-    with pytest.raises(InputError, match=r"\[boundary\] is missing"):
-        read(SMALL.partition("[boundary]")[0])
+    assert read(SMALL.partition("[boundary]")[0]).boundary.measured == ()
+    with pytest.raises(InputError, match=r"\[domain\] is missing"):
+        read("".join(SMALL.partition("[boundary]")[1:]))
 
 
 def test_without_data(read):

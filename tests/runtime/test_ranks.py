@@ -103,7 +103,7 @@ from mpi4py import MPI
 from fem_cauchy.cli.main import main
 
 def fail(frame, event, _):
-    if frame.f_code.co_name == "responses":
+    if frame.f_code.co_name == "tabulate":
         raise MemoryError
 
 if MPI.COMM_WORLD.rank == 1:

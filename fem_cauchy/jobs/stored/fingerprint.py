@@ -80,6 +80,7 @@ def fingerprint(case: Case) -> dict[str, str | None]:
     stems = [path.stem for path in case.domain.surfaces or ()]
     probes = None if case.probes is None else Points.of(case.probes, "the probes").coordinates
     plain: dict[str, Any] = {"mode": "json", "exclude_defaults": True}
+    parts = [part.model_dump(include={"on"}, **plain) for part in case.output.part]
     return {
         "geometry": _digest(files, stems) if case.domain.mesh is None else None,
         FURTHER_FILES: _digest(further),
@@ -88,6 +89,9 @@ def fingerprint(case: Case) -> dict[str, str | None]:
         "[method] settings": _digest(case.method.resolved().model_dump(include=_SHAPES_THE_BASIS)),
         "sensor positions": _digest(case.readings.positions, case.readings.normals),
         "probes": _digest(probes),
+        "[units]": _digest(case.units.model_dump()) if case.units else None,
+        "[output] parts": _digest(parts) if parts else None,
+        "[output] gradient": _digest(True) if case.output.gradient else None,
     }
 
 
@@ -102,10 +106,13 @@ def same_body(body: Body, cells: Cells, geometry: Geometry) -> bool:
         return False
     spots = nearest_spots(body.boundary, mesh.points[mesh.vertices].mean(axis=1))[0]
     facets = project(body.boundary, trace.points[trace.nodes].mean(axis=1)).facets
+    pairs = np.unique(
+        np.column_stack([body.materials.index[spots.cells], cells.materials.index]), axis=0
+    )
     return (
         project(body.boundary, trace.points).distances.max() <= slack
         and np.abs(np.sort(mesh.points, axis=0) - np.sort(body.mesh.points, axis=0)).max() <= slack
-        and np.array_equal(body.conductivity[spots.cells], cells.conductivity)
+        and all(body.materials.kinds[own] == cells.materials.kinds[stored] for own, stored in pairs)
         and np.array_equal(body.walls.measured[facets], geometry.walls.measured)
         and np.array_equal(body.walls.condition[facets], geometry.walls.condition)
     )

@@ -9,6 +9,7 @@ import numpy as np
 from fem_cauchy.affine import Affine
 from fem_cauchy.arrays import Floats
 from fem_cauchy.basis.model import BaseFunctions, Basis, CollarUsed, Prior
+from fem_cauchy.body.materials import Materials
 from fem_cauchy.body.walls import Walls
 from fem_cauchy.fem.forward import Cells
 from fem_cauchy.fem.geometry import Geometry
@@ -20,6 +21,7 @@ from fem_cauchy.mesh.curves import Arcs
 from fem_cauchy.mesh.mesh import Mesh
 from fem_cauchy.meshing.collar import Outline
 from fem_cauchy.method import Tables
+from fem_cauchy.problem.laws import Material
 from fem_cauchy.problem.walls import Kind
 
 _UNCHANGED = {
@@ -36,10 +38,12 @@ def read(path: Path) -> tuple[Setup, Tables, Cells]:
     classes = _UNCHANGED | dict.fromkeys(_CHANGED, SimpleNamespace)
     old, points, cells, conductivity = archive.read_body(path, classes)
     with archive.damage_in_words(path):
-        return _setup(old.site), _tables(old), Cells(Mesh(points, cells), conductivity)
+        values, index = np.unique(conductivity, return_inverse=True)
+        materials = Materials(tuple(map(Material, values.tolist())), index)
+        return _setup(old.site, values), _tables(old), Cells(Mesh(points, cells), materials)
 
 
-def _setup(site: Any) -> Setup:
+def _setup(site: Any, conductivities: Floats) -> Setup:
     survey, wall, sensors = site.survey, site.wall, site.sensors
     geometry = Geometry(
         trace=survey.trace,
@@ -49,7 +53,8 @@ def _setup(site: Any) -> Setup:
             kind=np.where(survey.insulated, Kind.INSULATED, Kind.OPEN),
             condition=np.where(survey.insulated, 0, -1),
         ),
-        materials=survey.materials,
+        materials=np.searchsorted(conductivities, survey.materials),
+        conductivity=survey.materials,
         volume=survey.volume,
         mesh_size=survey.mesh_size,
         cells=survey.cells,
@@ -65,8 +70,9 @@ def _setup(site: Any) -> Setup:
         has_normal=sensors.has_normal,
         moved=sensors.moved,
     )
-    hidden = Facets(wall.positions, wall.normals, wall.measures, wall.arcs)
-    return Setup(geometry, hidden, placed, site.probes, readers={})
+    none = np.zeros(0, int)  # only a part needs its facets' numbers
+    hidden = Facets(none, wall.positions, wall.normals, wall.measures, wall.arcs)
+    return Setup(geometry, hidden, placed, site.probes, parts=(), guessed=none, readers={})
 
 
 def _tables(old: Any) -> Tables:

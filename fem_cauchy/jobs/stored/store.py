@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from fem_cauchy.affine import Affine
-from fem_cauchy.basis.model import BaseFunctions, Basis, CollarUsed, Prior
+from fem_cauchy.basis.model import BaseFunctions, Basis, CollarUsed, Continued, Prior
+from fem_cauchy.body.materials import Materials
 from fem_cauchy.body.walls import Walls
 from fem_cauchy.errors import InputError
 from fem_cauchy.fem.forward import Cells
@@ -21,13 +22,15 @@ from fem_cauchy.mesh.mesh import Mesh
 from fem_cauchy.meshing.collar import Outline
 from fem_cauchy.method import Tables
 from fem_cauchy.problem.case import Case
+from fem_cauchy.problem.laws import Material
 from fem_cauchy.runtime.parallel import Comm, on_root
 
 FORMAT = 2
 # The file holds these classes and their fields by name: a change to one of them is a new FORMAT.
 _CLASSES = (
     Setup, Geometry, Trace, Outline, Walls, Facets, Sensors, Arcs, PointReader, Functionals,
-    Tables, HarmonicMeasure, BaseFunctions, CollarUsed, Basis, Prior, Affine, Cells, Mesh,
+    Tables, HarmonicMeasure, BaseFunctions, CollarUsed, Basis, Prior, Continued, Affine, Cells,
+    Mesh, Materials, Material,
 )  # fmt: skip
 
 

@@ -13,7 +13,8 @@ import numpy as np
 from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import InputError
 from fem_cauchy.problem import limits
-from fem_cauchy.read.tables.columns import Schema, locate
+from fem_cauchy.read.tables.columns import Schema, locate, stated_units
+from fem_cauchy.read.tables.conversion import converted
 from fem_cauchy.read.text import check_size
 
 Arrays = dict[str, Floats]
@@ -119,7 +120,8 @@ def _vector(array: Floats) -> Floats:
 def _wanted(names: Iterable[str], load: Callable[[str], Any], schema: Schema, path: Path) -> Arrays:
     keys = list(names)
     arrays = {}
-    for name, index in locate(keys, schema, str(path)).items():
+    found = locate(keys, schema, str(path))
+    for name, index in found.items():
         array = load(keys[index])
         if not isinstance(array, np.ndarray) or array.dtype.kind not in "fiu" or array.size == 0:
             raise InputError(
@@ -129,4 +131,6 @@ def _wanted(names: Iterable[str], load: Callable[[str], Any], schema: Schema, pa
         _check_shape(array.shape, keys[index], path)
         with np.errstate(all="ignore"):
             arrays[name] = array.astype(float)
+    if schema.units:
+        return converted(arrays, stated_units(keys, found, schema), schema.units, str(path))
     return arrays

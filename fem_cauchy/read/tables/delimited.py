@@ -172,7 +172,7 @@ def _plain_table(
     if values.shape != (len(body), len(header.headings)):
         return None
     columns = {name: values[:, index] for name, index in header.indices.items()}
-    return Table(header.source, columns, np.array([number for number, _ in body]), header.ignored)
+    return header.of_numbers(columns, [number for number, _ in body])
 
 
 def _records(body: list[Line], delimiter: str, source: str) -> Iterator[tuple[int, list[str]]]:

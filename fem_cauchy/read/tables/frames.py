@@ -7,6 +7,7 @@ from fem_cauchy.errors import InputError
 from fem_cauchy.problem import limits
 from fem_cauchy.problem.quantities import QUANTITIES
 from fem_cauchy.problem.readings import Points
+from fem_cauchy.read.tables.columns import SERIES
 
 
 def group_rows(keys: Floats) -> tuple[Indices, Indices]:
@@ -39,7 +40,9 @@ def by_frame(rows: Points, columns: dict[str, Floats]) -> tuple[Points, dict[str
             result[name] = _spread(rows, name, columns[name], sensor * shape[1] + frame, shape)
         if (sigma := f"{name}_sigma") in columns:
             read = np.where(np.isnan(columns.get(name, 0.0)), np.nan, columns[sigma])
-            result[sigma] = _per_sensor(rows, sigma, read, sensor, shape[0])
+            result[sigma] = one_each(rows, sigma, read, sensor, shape[0], "sensor")
+    for name in (name for name in columns if name.startswith(SERIES)):
+        result[name] = one_each(rows, name[1:], columns[name], frame, shape[1], "frame")
     lines = tuple(rows.lines[index] for index in first) if rows.lines else None
     return Points(rows.coordinates[first], rows.source, lines), result
 
@@ -59,14 +62,17 @@ def _spread(
     return table
 
 
-def _per_sensor(rows: Points, name: str, values: Floats, sensor: Indices, count: int) -> Floats:
+def one_each(
+    rows: Points, name: str, values: Floats, owner: Indices, count: int, noun: str
+) -> Floats:
+    """The one value that all the rows of each sensor or frame give. Blank rows do not count."""
     given = np.flatnonzero(~np.isnan(values))
-    owners, first = np.unique(sensor[given], return_index=True)
-    result = np.full(count, np.nan)
+    owners, first = np.unique(owner[given], return_index=True)
+    result, other = np.full(count, np.nan), "frame" if noun == "sensor" else "row"
     result[owners] = values[given[first]]
-    for index in given[values[given] != result[sensor[given]]]:
+    for index in given[values[given] != result[owner[given]]]:
         raise InputError(
-            f"{rows.place(index)}: {name} is {values[index]}, but {result[sensor[index]]} for the "
-            "same sensor in another frame. Give each sensor one value."
+            f"{rows.place(index)}: {name} is {values[index]}, but {result[owner[index]]} for the "
+            f"same {noun} in another {other}. Give each {noun} one value."
         )
     return result

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import InputError
 from fem_cauchy.problem import limits
-from fem_cauchy.read.tables.columns import AXES, Schema, Table, check_units, locate, meaning
+from fem_cauchy.problem.units import Units
+from fem_cauchy.read.tables.columns import AXES, Schema, Table, check_units, locate, stated_units
+from fem_cauchy.read.tables.conversion import converted
 from fem_cauchy.read.tables.numbers import Cell, is_missing, is_number, to_numbers
 
 Row = tuple[int, Sequence[Cell]]  # a line number and its cells
@@ -24,14 +27,18 @@ class Header:
     headings: Sequence[str]
     indices: dict[str, int]
     most_rows: int
+    units: dict[str, str]  # as stated, by column
+    convert_to: Units | None
 
     @classmethod
     def of(cls, headings: Sequence[str], line: int, schema: Schema, source: str) -> "Header":
         place = f"{source}, line {line}"
         indices = locate(headings, schema, place)
-        check_units({name: meaning(headings[i])[1] for name, i in indices.items()}, place)
+        units = stated_units(headings, indices, schema)
+        if not schema.units:
+            check_units(units, place)
         most_rows = limits.READINGS if "frame" in indices else schema.most_rows
-        return cls(source, headings, indices, most_rows)
+        return cls(source, headings, indices, most_rows, units, schema.units)
 
     @property
     def ignored(self) -> tuple[str, ...]:
@@ -41,13 +48,15 @@ class Header:
         return [cells[index] if index < len(cells) else "" for index in self.indices.values()]
 
     def takes_units(self, row: Row) -> bool:
-        """Whether the row, the first below the header, states units. They must agree."""
+        """Whether the row, the first below the header, states units. They join `units`."""
         cells = dict(zip(self.indices, self.wanted(row[1]), strict=True))
         if any(map(is_number, cells.values())) or _has_digit(f"{cells['x']}{cells['y']}"):
             return False
         if len(row[1]) > max(self.indices.values()):
             units = {name: str(cell) for name, cell in cells.items()}
-            check_units(units, f"{self.source}, line {row[0]}")
+            self.units.update({name: unit for name, unit in units.items() if unit.strip()})
+            if not self.convert_to:
+                check_units(units, f"{self.source}, line {row[0]}")
         return True
 
     def check_count(self, rows: int) -> None:
@@ -74,8 +83,12 @@ class Header:
                 self.check_count(len(lines))
         self.check_count(len(lines))
         columns = {name: flat[i :: len(self.indices)] for i, name in enumerate(self.indices)}
-        numbers = to_numbers(columns, lines, self.source, decimal)
-        return Table(self.source, numbers, np.array(lines), self.ignored)
+        return self.of_numbers(to_numbers(columns, lines, self.source, decimal), lines)
+
+    def of_numbers(self, columns: dict[str, Floats], lines: Sequence[int]) -> Table:
+        if self.convert_to:
+            columns = converted(columns, self.units, self.convert_to, self.source)
+        return Table(self.source, columns, np.array(lines), self.ignored)
 
     def _refuse_summary(self, line: int, cells: Sequence[Cell]) -> None:
         label = next(cell for cell in cells if cell != "")

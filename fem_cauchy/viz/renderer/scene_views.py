@@ -74,9 +74,18 @@ class SceneViews:
         viewport.lines(body.measured, "white", 7 if flat else 5, lift=3.3)
         viewport.stroke(body.measured, scales.MEASURED, 4.5 if flat else 3, lift=4)
         viewport.stroke(body.insulated, scales.INSULATED, 3 if flat else 2.5, lift=5 if flat else 2)
+        viewport.stroke(body.known, scales.KNOWN, 3 if flat else 2.5, lift=5 if flat else 2)
+        if (level := self.scene.isotherm) is not None:
+            u, bound = body.surface["u"], body.surface["bound"]
+            for values, width in ((u - bound, 1.0), (u + bound, 1.0), (u, 2.5)):
+                line = surfaces.contour(body.surface, values, np.array([level]))
+                viewport.lines(line, scales.ISOTHERM, width, lift=3)
         viewport.dots(body.sensors, "white", self._dot_size, lift=6 if flat else 2.5)
         size = 8 if len(self.target) < 40 else 5.5
         through = 5 if flat else self.size[1]  # a solid does not hide its target
+        if not flat and self.scene.buried is not None:  # nor its buried sensors
+            buried = self.box.place(thinned(self.scene.buried, _MOST_SENSORS))
+            viewport.dots(buried, "white", self._dot_size, lift=through)
         viewport.dots(self.target, scales.TARGET, size, lift=through)
 
     @cached_property
@@ -101,11 +110,12 @@ class SceneViews:
             viewport.field(shown, shown[name], scales.scale_of(self.scene, name), 0.0, lit=True)
             viewport.lines(surfaces.rim(shown), scales.HIDDEN, 1, lift=1)
             return
-        measured, insulated = self.scene.measured, self.scene.insulated
+        scene, measured = self.scene, self.scene.measured
         for tiles, colour in (
             (measured, scales.MEASURED),
-            (insulated & ~measured, scales.INSULATED),
-            (~insulated & ~measured, scales.UNNAMED),
+            (scene.insulated & ~measured, scales.INSULATED),
+            (scene.known & ~measured, scales.KNOWN),
+            (scene.hidden, scales.UNNAMED),
         ):
             viewport.solid(surfaces.shaded(surfaces.part(shown, tiles)), colour)
         viewport.points(self.box.place(self.scene.sensors), "white", self._dot_size / 2, lift=1)

@@ -8,6 +8,7 @@ import pyvista as pv
 from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
 
 from fem_cauchy.arrays import Floats, Indices, Mask
+from fem_cauchy.problem.walls import Kind
 from fem_cauchy.viz.scene import Scene
 from fem_cauchy.viz.views import Cut, UnitBox, cut_of
 
@@ -24,6 +25,7 @@ class BodySurfaces:
     outline: Mesh
     measured: Mesh  # lines
     insulated: Mesh  # lines
+    known: Mesh  # lines
     sensors: Floats
     wall: Mesh = None  # a solid's whole boundary, with the fields
 
@@ -37,7 +39,7 @@ def _node_values(scene: Scene) -> dict[str, Floats]:
     values = {name: np.where(np.isfinite(v), v, np.nan) for name, v in scene.fields.items()}
     if "error" in values:
         values["error"] = np.copysign(values["error"], values["u"] - values["true"])
-    values["margin"] = values["tau"] - scene.threshold
+    values["margin"] = scene.tau_margin
     if (tolerance := scene.least_refused_bound()) is not None:
         values["spare"] = (1 - 1e-9) - np.nan_to_num(values["bound"] / tolerance, nan=2)
     return values
@@ -53,11 +55,11 @@ def _grid(scene: Scene, points: Floats, cells: Indices, values: dict[str, Floats
 def _plane(scene: Scene, box: UnitBox, values: dict[str, Floats]) -> BodySurfaces:
     surface = _flat_surface(scene, box.place(scene.points), values)
     points = box.place(scene.wall_points)
-    outline, measured, insulated = [
+    outline, measured, insulated, known = [
         _curves(points, scene.wall_tiles[tiles], _degree(scene))
-        for tiles in (slice(None), scene.measured, scene.insulated)
+        for tiles in (scene.wall_kinds != Kind.AXIS, scene.measured, scene.insulated, scene.known)
     ]
-    return BodySurfaces(surface, outline, measured, insulated, box.place(scene.sensors))
+    return BodySurfaces(surface, outline, measured, insulated, known, box.place(scene.sensors))
 
 
 def _flat_surface(scene: Scene, points: Floats, values: dict[str, Floats]) -> Mesh:
@@ -103,16 +105,17 @@ def _solid(scene: Scene, box: UnitBox, values: dict[str, Floats]) -> BodySurface
     wall.point_data.update({name: field[nodes] for name, field in values.items()})
     wall.cell_data["measured"] = scene.measured.astype(np.uint8)
     wall.cell_data["insulated"] = (scene.insulated & ~scene.measured).astype(np.uint8)
+    wall.cell_data["known"] = (scene.known & ~scene.measured).astype(np.uint8)
     wall.cell_data["hidden"] = scene.hidden.astype(np.uint8)
     kept = cut_open(wall, cut)
     faces = [_cut_face(scene, points, values, cut, which) for which in (0, 1)]
     surface = joined([shaded(piece) for piece in (kept, *faces) if piece.n_cells])
     sensors = box.place(scene.sensors)
-    measured, insulated = (
-        rim(part(kept, kept.cell_data[k] > 0)) for k in ("measured", "insulated")
+    measured, insulated, known = (
+        rim(part(kept, kept.cell_data[k] > 0)) for k in ("measured", "insulated", "known")
     )
     return BodySurfaces(
-        surface, rim(surface), measured, insulated, sensors[~cut.removes(sensors)], wall
+        surface, rim(surface), measured, insulated, known, sensors[~cut.removes(sensors)], wall
     )
 
 

@@ -21,6 +21,9 @@ _SIZE = (1280, 800)
 _SIGNS = {
     "measured": ("▬", scales.MEASURED),
     "insulated": ("▬", scales.INSULATED),
+    "known": ("▬", scales.KNOWN),
+    "isotherm": ("▬", scales.ISOTHERM),
+    "band": ("—", scales.ISOTHERM),
     "hidden": ("—", scales.HIDDEN),
     "sensors": ("○", "black"),
     "contour": ("—", "black"),

@@ -78,9 +78,14 @@ def of_boundary(story: Story) -> list[Group]:
     ]
 
 
+def _length(columns: dict[str, Floats], rows: Indices) -> float:
+    """Of a stretch, about. Its measure would be an area if the body is axisymmetric."""
+    return float(columns["along"][rows[0]] + columns["along"][rows[-1]])
+
+
 def _course(columns: dict[str, Floats], rows: Indices) -> str:
     points = np.column_stack([columns["x"][rows], columns["y"][rows]])
-    size = columns["measure"][rows].sum() / 3
+    size = _length(columns, rows) / 3
     first, later, last = (place(points[k], size) for k in (0, len(rows) // 4, -1))
     return f"Stretch {columns['stretch'][rows[0]]:.0f} runs from {first} by {later} to {last}."
 
@@ -99,7 +104,7 @@ def _banded(columns: dict[str, Floats], name: str, x: Axis, parts: list[tuple]) 
 
 
 def _along(columns: dict[str, Floats], name: str, stretches: list[Indices]) -> Chart:
-    starts = np.cumsum([0, *(columns["measure"][rows].sum() for rows in stretches)])
+    starts = np.cumsum([0, *(_length(columns, rows) for rows in stretches)])
     parts = [(rows, starts[k] + columns["along"][rows]) for k, rows in enumerate(stretches)]
     return _banded(columns, name, Axis.over("Distance along the boundary", starts), parts)
 

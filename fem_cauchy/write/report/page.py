@@ -36,6 +36,7 @@ def write_report(path: Path, story: Story, figure: Path | None) -> None:
     page = engine.from_string(template).render(
         summary=summary,
         solved="alpha" in summary,
+        forward="frames" in summary and "alpha" not in summary,
         frame=story.frame,
         figure=figure and base64.b64encode(figure.read_bytes()).decode(),
         rule=_RULES.get(summary.get("alpha_rule", "")),
@@ -59,8 +60,10 @@ def _share(share: float) -> str:
     return f"{share:.1%}".replace(".0%", "%")
 
 
-def bounded(value: float, bound: float) -> str:
-    """A value to the second digit of its bound."""
+def bounded(value: float, bound: float | None) -> str:
+    """A value to the second digit of its bound. None stands for an infinite one."""
+    if bound is None:
+        return f"{_number(value)}, with no bound"
     return f"{_rounded(value, bound)} ± {_rounded(bound, bound)}"
 
 

@@ -1,0 +1,90 @@
+"""Priors that obey the known walls, each with the field that it is centred on.
+
+Where an open wall meets a known one, smooth values on the open wall are not enough: unless they
+suit the other wall's condition, the flux is singular there. Two kinds of field do suit it:
+
+- those with a smooth *flux* through the open walls, centred on the field that has none;
+- those that *continue* smoothly beyond the body, fitted to the known walls.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fem_cauchy.affine import Responses
+from fem_cauchy.arrays import Floats
+from fem_cauchy.basis.model import BaseFunctions, Prior, normalised
+from fem_cauchy.inverse.evidence import Evidence, combined
+from fem_cauchy.inverse.matrices import levels, without
+from fem_cauchy.inverse.observations import NoiseGroup, Observations
+
+
+@dataclass(frozen=True)
+class Obeying:
+    priors: list[Prior]
+    centre: Floats
+
+
+def obeying(
+    functions: BaseFunctions, responses: Responses, constant_solves: bool
+) -> dict[str, Obeying]:
+    """The families by name, the smoother one first."""
+    found = {}
+    if functions.continued and len(responses["known"]["u"]) >= 20:
+        found["continuation"] = Obeying(*_continuation(functions, responses, constant_solves))
+    return found | {"flux": Obeying(*_smooth_fluxes(functions, responses, constant_solves))}
+
+
+def _smooth_fluxes(
+    functions: BaseFunctions, responses: Responses, constant_solves: bool
+) -> tuple[list[Prior], Floats]:
+    moments, constant = responses["modes"]["flux"], functions.basis.constant
+    system, shapes = moments.matrix, functions.fluxes
+    if constant_solves:  # the heat balance sets the uniform flux, and the level is free
+        uniform = shapes[0].factor / np.linalg.norm(shapes[0].factor)
+        system, shapes = system + np.abs(system).max() * uniform * constant, shapes[1:]
+    inverse = np.linalg.pinv(system, rcond=1e-10)
+    factors = [normalised(inverse @ shape.factor, constant) for shape in shapes]
+    priors = [replace(s, factor=f) for s, f in zip(shapes, factors, strict=True) if f is not None]
+    centre = -inverse @ moments.offset
+    return priors, without(constant[:, None], centre) if constant_solves else centre
+
+
+def _continuation(
+    functions: BaseFunctions, responses: Responses, constant_solves: bool
+) -> tuple[list[Prior], Floats]:
+    """A collar's function obeys the known walls if the solution with its values on the open walls
+    has its values on the known ones too. That is a small inverse problem of its own.
+    """
+    continued, on_known, constant = (
+        functions.continued,
+        responses["known"]["u"],
+        functions.basis.constant,
+    )
+    assert continued
+    rows = len(on_known)
+    lacks = continued.on_known - on_known.matrix @ continued.coefficients
+    level = (1 - on_known.matrix @ constant)[:, None][:, : not constant_solves]
+    seen = Observations(
+        K=lacks,
+        readings=on_known.offset,
+        offset=np.zeros((rows, 1)),
+        group=np.zeros(rows, int),
+        sensor=np.arange(rows),
+        sigma=np.ones(rows),
+        groups=(NoiseGroup("known walls", stated=False, derivative=False),),
+        free=np.zeros((lacks.shape[1], level.shape[1])),
+        K_free=level,
+    )
+    fit = Evidence(seen, continued.priors).fit(seen)
+    T, sigma = combined(continued.priors, fit.weights), np.sqrt(fit.variances[0])
+    U, s, Vt = np.linalg.svd(without(level, lacks @ T) / sigma, full_matrices=rows < T.shape[1])
+    z = Vt[: len(s)].T @ ((s / (1 + s**2))[:, None] * (U.T @ without(level, seen.data) / sigma))
+    mean = T @ z
+    centre = continued.coefficients @ mean
+    centre += np.outer(constant, levels(level, seen.data - lacks @ mean).sum(axis=0))
+    left = np.pad(s, (0, len(Vt) - len(s)))
+    factor = normalised(continued.coefficients @ T @ (Vt.T / np.sqrt(1 + left**2)), constant)
+    width = continued.priors[0].collar_width
+    priors = [] if factor is None else [Prior(factor, width, None, "continuing the known walls")]
+    return priors, without(constant[:, None], centre) if constant_solves else centre

@@ -1,0 +1,193 @@
+"""The physics of a case, as numbers at any points: −div(k ∇u) = source, and the walls' fluxes.
+
+Lengths and u stay in the case's units. The coefficients are scaled so that a flux is in SI.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.constants import Stefan_Boltzmann
+
+from fem_cauchy.arrays import Floats
+from fem_cauchy.errors import InputError, coordinates
+from fem_cauchy.problem.case import Case
+from fem_cauchy.problem.formula import evaluate
+from fem_cauchy.problem.values import Tensor, Value, changes_with_frames, names_used
+from fem_cauchy.problem.walls import DRIVING, SETS_THE_LEVEL
+
+type Inputs = Mapping[str, float]  # of one frame: its number, and its value in each column used
+
+
+class OutOfRange(InputError):
+    """A value that the physics does not allow, such as a negative conductivity."""
+
+
+@dataclass(frozen=True)
+class Material:
+    conductivity: Tensor
+    source: Value = 0.0
+
+    @property
+    def harmonic(self) -> bool:
+        """Whether Δu = 0 within it."""
+        return isinstance(self.conductivity, float) and not self.source
+
+
+@dataclass(frozen=True)
+class State:
+    """Where a law is evaluated: points (n × dim), u there, and a frame's inputs."""
+
+    points: Floats
+    u: Floats
+    inputs: Inputs
+
+    def __getitem__(self, chosen: Floats) -> "State":
+        return State(self.points[chosen], self.u[chosen], self.inputs)
+
+
+def derivative(law: Callable[[State], Floats], state: State) -> Floats:
+    """A law's derivative by u, by central differences."""
+    step = 1e-5 * np.abs(state.u).max(initial=0) or 1e-5
+    above, below = (law(State(state.points, state.u + s, state.inputs)) for s in (step, -step))
+    return (above - below) / (2 * step)
+
+
+class Laws:
+    def __init__(self, case: Case) -> None:
+        self.case, self.domain, self.units = case, case.domain, case.units
+        self.conditions = case.boundary.conditions
+        self._inside = [case.domain.conductivity, case.domain.source]
+
+    @cached_property
+    def nonlinear_inside(self) -> bool:
+        return "u" in names_used(self._inside)
+
+    @cached_property
+    def nonlinear(self) -> bool:
+        return self.nonlinear_inside or any(c.nonlinear for c in self.conditions.values())
+
+    @cached_property
+    def one_operator(self) -> bool:
+        """Whether all frames share one linear operator."""
+        in_operator = [self.domain.conductivity, *(c.h for c in self.conditions.values())]
+        return not self.nonlinear and not changes_with_frames(in_operator)
+
+    @cached_property
+    def steady(self) -> bool:
+        """Whether every value is the same in all frames."""
+        return not changes_with_frames(self.case.values)
+
+    @cached_property
+    def driven(self) -> bool:
+        """Whether heat enters or leaves other than through the open walls."""
+        return bool(self.domain.source) or any(c.kind in DRIVING for c in self.conditions.values())
+
+    @cached_property
+    def constant_solves(self) -> bool:
+        """Whether a solution plus a constant is a solution."""
+        kinds = [condition.kind for condition in self.conditions.values()]
+        return not self.nonlinear and not any(kind in SETS_THE_LEVEL for kind in kinds)
+
+    @cached_property
+    def typical_level(self) -> float:
+        """The median reading, or else the hottest wall's temperature: where an iteration starts."""
+        readings = self.case.readings
+        if readings and "u" in readings.values and np.nan_to_num(readings.values["u"]).any():
+            return float(np.nanmedian(readings.values["u"]))
+        given = [value for c in self.conditions.values() for value in (c.u, c.ambient)]
+        levels = [value for value in (self.case.plan.expected, *given) if isinstance(value, float)]
+        return max(levels) if levels else 300.0 if self.units.u == "K" else 20.0
+
+    @cached_property
+    def first_inputs(self) -> Inputs:
+        return self.case.inputs(self.case.readings, 0)
+
+    @property
+    def typical_inputs(self) -> Inputs:
+        """Those that the conductivity needs, so that τ needs no readings otherwise."""
+        return self.first_inputs if changes_with_frames(self.domain.conductivity) else {"frame": 0}
+
+    def typical(self, points: Floats) -> State:
+        u = self.typical_level if self.nonlinear else 0.0
+        return State(points, np.full(len(points), u), self.typical_inputs)
+
+    def weight(self, points: Floats) -> Floats:
+        """What turns a length or an area of the mesh into one of the body."""
+        if self.domain.axisymmetric:
+            return 2 * np.pi * np.abs(points[..., 0])
+        return np.ones(points.shape[:-1])
+
+    def si_area(self, dim: int) -> float:
+        """The SI measure of a wall whose measure is 1 in the case's unit."""
+        return self.units.metres ** (2 if self.domain.axisymmetric else dim - 1)
+
+    def conductivity(self, material: Material, state: State) -> Floats:
+        """One number for each point, or for an anisotropic material one matrix."""
+        given, place = material.conductivity, "[domain] conductivity"
+        if not isinstance(given, tuple):
+            k = least = self.value(given, state, place)
+        else:
+            rows = [row if isinstance(row, tuple) else (row,) for row in given]
+            k = np.array([[self.value(item, state, place) for item in row] for row in rows]).T
+            k = k * np.eye(len(rows)) if len(rows[0]) == 1 else k
+            least = np.linalg.eigvalsh(k)[:, 0]
+        self._refuse(least <= 0, least, given, state, place, "It must be positive")
+        return k * (self.units.u_scale / self.units.metres)
+
+    def source(self, material: Material, state: State) -> Floats:
+        return self.value(material.source, state, "[domain] source") * self.units.metres
+
+    def wall_value(self, name: str, key: str, state: State) -> Floats:
+        """One of a condition's values; 0 where it has none."""
+        given, place = getattr(self.conditions[name], key) or 0.0, f"[boundary] {name}: {key}"
+        found = self.value(given, state, place)
+        if key == "h":
+            self._refuse(found < 0, found, given, state, place, "It cannot be negative")
+        if key == "emissivity":
+            self._refuse((found < 0) | (found > 1), found, given, state, place, "It is from 0 to 1")
+        return found
+
+    def outward_flux(self, name: str, state: State) -> Floats:
+        """Through a wall that is not fixed."""
+        ambient = self.wall_value(name, "ambient", state)
+        flux = self.wall_value(name, "flux", state)
+        flux = flux + self.wall_value(name, "h", state) * self.units.u_scale * (state.u - ambient)
+        if self.conditions[name].emissivity:
+            wall, around = self.units.kelvin(state.u), self.units.kelvin(ambient)
+            place, given = f"[boundary] {name}: ambient", self.conditions[name].ambient
+            self._refuse(around < 0, ambient, given, state, place, "That is below absolute zero")
+            radiated = Stefan_Boltzmann * (np.abs(wall) * wall**3 - around**4)
+            flux = flux + self.wall_value(name, "emissivity", state) * radiated
+        return flux
+
+    def flux_slope(self, name: str, state: State) -> Floats:
+        """The derivative of `outward_flux` by u."""
+        if self.conditions[name].nonlinear:
+            return derivative(lambda at: self.outward_flux(name, at), state)
+        return self.wall_value(name, "h", state) * self.units.u_scale
+
+    def value(self, given: Value, state: State, place: str) -> Floats:
+        if not isinstance(given, str):
+            return np.full(len(state.points), given)
+        # Rounding leaves a node of x = 0 at −1e-19, where √x would fail.
+        noise = np.abs(state.points) < 1e-14 * np.abs(state.points).max(initial=0)
+        state = State(np.where(noise, 0.0, state.points), state.u, state.inputs)
+        found = evaluate(given, state.points, names={**state.inputs, "u": state.u})
+        self._refuse(~np.isfinite(found), found, given, state, place, "It must be finite")
+        return found
+
+    def _refuse(
+        self, wrong: Floats, found: Floats, given: object, state: State, place: str, rule: str
+    ) -> None:
+        for index in np.flatnonzero(wrong):
+            where = f"at {coordinates(state.points[index])}"
+            if "u" in names_used(given):
+                where += f", where u = {state.u[index]:.6g}"
+            if changes_with_frames(given):
+                where += f", in frame {state.inputs['frame']:.0f}"
+            raise OutOfRange(
+                f"{self.case.source}: {place} = {given!r} is {found[index]:.4g} {where}. {rule}: "
+                "correct it, or limit it with min() or max()."
+            )
