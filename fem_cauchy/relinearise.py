@@ -9,6 +9,7 @@ bounds are those of the last linearisation. Collective.
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,11 @@ def frame_by_frame(
     laws, frames = model.laws, range(readings.frames)
     meter = Meter(model.forward, model.setup, functions.traces)
     inputs = [model.case.inputs(readings, frame) for frame in frames]
-    linear = partial(LinearModel.of, functions, constant_solves=laws.constant_solves)
+
+    def linear(responses: Responses, own: Any = slice(None)) -> LinearModel:
+        about = before[:, own] if laws.nonlinear else None
+        return LinearModel.of(functions, responses, laws.constant_solves, about)
+
     before = wanted = _start(model, functions, readings)
     model.forward.forget()  # so that no answer depends on an earlier solve
     for sweep in range(_SWEEPS):
@@ -107,7 +112,7 @@ def _one(
     shared: Estimator, linear: Callable, responses: Responses, readings: Readings, frame: int
 ) -> Estimate:
     """One frame's estimate, without its responses, which every rank has already."""
-    model = linear(responses)
+    model = linear(responses, [frame])
     seen = observe_like(shared.seen, readings, model, [frame])
     found = estimate(adapted(shared, seen), model, seen)
     return replace(found, frames=np.array([frame]), responses={})

@@ -96,7 +96,12 @@ def _joined(
     to_moments = traces.T @ (terms.matrix(on_open) @ Q)
     shapes = of_fluxes(maker, geometry.dim, method.smoothness)
     fluxes = tuple(replace(shape, factor=to_moments @ shape.factor) for shape in shapes)
-    return replace(functions, fluxes=fluxes, continued=_continued(geometry, Q, families))
+    return replace(
+        functions,
+        fluxes=fluxes,
+        continued=_continued(geometry, Q, families),
+        only_fluxes_known=not model.case.walls_set_the_level,
+    )
 
 
 def _continued(geometry: Geometry, Q: Floats, families: list[Family]) -> Continued | None:

@@ -72,3 +72,4 @@ class BaseFunctions:
     # integrated against each of the N functions, and the first is a uniform flux.
     fluxes: tuple[Prior, ...] = ()
     continued: Continued | None = None
+    only_fluxes_known: bool = False  # no wall sets the level of u

@@ -26,27 +26,30 @@ class Obeying:
 
 
 def obeying(
-    functions: BaseFunctions, responses: Responses, constant_solves: bool
+    functions: BaseFunctions, responses: Responses, constant_solves: bool, about: Floats | None
 ) -> dict[str, Obeying]:
-    """The families by name, the smoother one first."""
+    """The families by name, the smoother one first. A nonlinear problem is linearised `about`."""
     found = {}
     if functions.continued and len(responses["known"]["u"]) >= 20:
         found["continuation"] = Obeying(*_continuation(functions, responses, constant_solves))
-    return found | {"flux": Obeying(*_smooth_fluxes(functions, responses, constant_solves))}
+    return found | {"flux": Obeying(*_smooth_fluxes(functions, responses, constant_solves, about))}
 
 
 def _smooth_fluxes(
-    functions: BaseFunctions, responses: Responses, constant_solves: bool
+    functions: BaseFunctions, responses: Responses, constant_solves: bool, about: Floats | None
 ) -> tuple[list[Prior], Floats]:
     moments, constant = responses["modes"]["flux"], functions.basis.constant
-    system, shapes = moments.matrix, functions.fluxes
-    if constant_solves:  # the heat balance sets the uniform flux, and the level is free
-        uniform = shapes[0].factor / np.linalg.norm(shapes[0].factor)
-        system, shapes = system + np.abs(system).max() * uniform * constant, shapes[1:]
+    system, shapes, uniform = moments.matrix, functions.fluxes, functions.fluxes[0].factor
+    if functions.only_fluxes_known:  # the heat balance sets the uniform flux, and not the level
+        system = system + np.abs(system).max() / np.linalg.norm(uniform) * uniform * constant
+        shapes = shapes[1:]
     inverse = np.linalg.pinv(system, rcond=1e-10)
     factors = [normalised(inverse @ shape.factor, constant) for shape in shapes]
     priors = [replace(s, factor=f) for s, f in zip(shapes, factors, strict=True) if f is not None]
     centre = -inverse @ moments.offset
+    if about is not None:  # a linearisation holds only near its own field, so take that level
+        rise, traces = inverse @ uniform, functions.traces
+        centre = centre + rise @ levels(traces @ rise, traces @ (about - centre))
     return priors, without(constant[:, None], centre) if constant_solves else centre
 
 

@@ -34,11 +34,15 @@ class LinearModel:
 
     @classmethod
     def of(
-        cls, functions: BaseFunctions, responses: Responses, constant_solves: bool
+        cls,
+        functions: BaseFunctions,
+        responses: Responses,
+        constant_solves: bool,
+        about: Floats | None = None,
     ) -> "LinearModel":
         """Each family that obeys the known walls is tried alone, and with all the other priors."""
         basis = functions.basis
-        families = obeying(functions, responses, constant_solves) if functions.fluxes else {}
+        families = obeying(functions, responses, constant_solves, about) if functions.fluxes else {}
         priors = basis.priors + tuple(p for family in families.values() for p in family.priors)
         centres = {name: family.centre for name, family in families.items()}
         centres[PLAIN] = np.zeros((len(basis.constant), 1))
