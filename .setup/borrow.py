@@ -2,18 +2,17 @@
 
 import shlex
 import shutil
+import site
 import sys
 import sysconfig
 from pathlib import Path
-
-import setup
 
 
 def lend_packages(venv: Path) -> None:
     """--system-site-packages reaches only the base Python, and this one may be a venv itself."""
     if sys.prefix == sys.base_prefix:
         return
-    lines = [f"import site; site.addsitedir({path!r})\n" for path in setup.getsitepackages()]
+    lines = [f"import site; site.addsitedir({path!r})\n" for path in site.getsitepackages()]
     packages = sysconfig.get_path("purelib", "venv", {"base": str(venv)})
     Path(packages, "borrowed.pth").write_text("".join(lines))
     for library in Path(sys.prefix, "lib").iterdir():  # mpi4py's wheel looks for MPI there
