@@ -127,10 +127,10 @@ class LinearSolver:
         self.matrix.mult(x, product)
         x.destroy(), product.destroy()
         residual[rows] -= right
-        miss, scale = self.comm.allreduce(
-            np.array([residual @ residual, np.sum(values**2)]), MPI.SUM
-        )
-        if not miss <= 1e-10 * scale:
+        squares = [residual @ residual, np.sum(values**2), np.sum((fields @ mixture) ** 2)]
+        miss, scale, size = self.comm.allreduce(np.array(squares), MPI.SUM)
+        # A wall that passes little heat makes the field large for its load, and so the rounding.
+        if not miss <= min(1e-10 * scale + 1e-28 * size, 1e-4 * scale):
             raise SolverError(
                 f"PETSc's solver '{self.ksp.getOptionsPrefix()}' left a relative residual of "
                 f"{np.sqrt(miss / scale):.1e}. Tighten its PETSc options, or check the mesh."

@@ -10,7 +10,7 @@ from fem_cauchy.fem.operator import Dirichlet
 from fem_cauchy.fem.volume import Volume
 from fem_cauchy.fem.wall_terms import WallTerms
 from fem_cauchy.problem.laws import Inputs
-from fem_cauchy.problem.values import changes_with_frames
+from fem_cauchy.problem.values import changes_with_frames, names_used
 from fem_cauchy.problem.walls import Kind
 
 
@@ -37,7 +37,8 @@ class Linearisation:
         self.slope: Floats | None = None  # of the walls' flux by u, if any has one
         if np.any(geometry.walls.kind == Kind.EXCHANGE):
             self.slope = walls.slope(inputs, self._about_walls)
-        if not self.prescribed.any() and not np.any(self.slope):
+        sink = "u" in names_used(laws.domain.source)  # as in a fin, or in perfused tissue
+        if not (self.prescribed.any() or np.any(self.slope) or sink):
             raise InputError(
                 f"{laws.case.source}: [boundary] gives only fluxes, so the level of u is unknown. "
                 "Give one wall u or h, or leave one without a condition."
@@ -73,7 +74,8 @@ class Linearisation:
             residual += self.space.from_nodes @ self.walls.moments(flux) / self.volume.scale
         rows, nodes = self.space.boundary
         residual[rows[self.prescribed[nodes]]] = 0
-        return float(np.sqrt(self.space.comm.allreduce(residual @ residual)))
+        with np.errstate(over="ignore"):  # an iteration that runs away is refused by its caller
+            return float(np.sqrt(self.space.comm.allreduce(residual @ residual)))
 
     def destroy(self) -> None:
         if self.operator is not self.volume.typical:

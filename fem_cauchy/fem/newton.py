@@ -45,6 +45,15 @@ def solve_for_values(forward: Forward, wanted: Floats, inputs: Inputs) -> Floats
     )
 
 
+def is_stable(forward: Forward) -> bool:
+    """Whether more heat would warm the last field everywhere. If not, no body can stay at it."""
+    forms = forward.volume.forms
+    heating = forms.load(forward.laws.weight(forms.points))
+    rise = forward.dirichlet().solve(np.zeros(len(forward.geometry.trace)), heating)
+    low, high = forward.space.extremes(rise)
+    return low > -0.1 * abs(high)
+
+
 def _newton(forward: Forward, values: Floats, inputs: Inputs) -> Floats:
     """It starts from the last field, or from a uniform one."""
     space, about = forward.space, forward.linearisation.about

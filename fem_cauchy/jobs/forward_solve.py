@@ -10,7 +10,7 @@ import numpy as np
 from fem_cauchy.affine import Affine, Responses
 from fem_cauchy.arrays import Floats
 from fem_cauchy.fem.model import Model
-from fem_cauchy.fem.newton import solve_frame
+from fem_cauchy.fem.newton import is_stable, solve_frame
 from fem_cauchy.fem.responses import Meter
 from fem_cauchy.inverse.bound import BoundFactors
 from fem_cauchy.inverse.estimate import Bounded
@@ -79,12 +79,19 @@ def solve_forward(model: Model, readings: Readings | None) -> Solution:
     both = (model, model.other)
     meters = [Meter(m.forward, m.setup, np.zeros((len(m.geometry.trace), 0))) for m in both]
     frames = range(readings.frames if readings else 1)
-    pieces = [_piece(model, meters, model.case.inputs(readings, f), f) for f in frames]
+    pieces, unstable = [], []
+    for frame in frames:
+        pieces.append(_piece(model, meters, model.case.inputs(readings, frame), frame))
+        unstable += [frame] if model.laws.nonlinear and not is_stable(model.forward) else []
     notes = [
         "Every wall is known, so this is a forward solve. The bound estimates the mesh's error "
         f"alone, by a second solve of degree {model.other.case.domain.degree}."
     ]
-    warnings = []
+    warnings = [
+        f"The field of frame {frame} solves the equations, but is unstable: heat grows with u "
+        "faster than the walls remove it, so the body would run away instead of settling."
+        for frame in unstable[:1]
+    ]
     for name, values in readings.values.items() if readings else ():
         assert model.setup.sensors
         solved = np.hstack([piece.responses["sensors"][name].offset for piece in pieces])

@@ -92,13 +92,18 @@ class Laws:
 
     @cached_property
     def typical_level(self) -> float:
-        """The median reading, or else the hottest wall's temperature: where an iteration starts."""
+        """The median reading, or else the hottest wall's temperature: where an iteration starts.
+
+        Radiation starts no colder than a room, since near 0 K it would hardly set the level.
+        """
         readings = self.case.readings
         if readings and "u" in readings.values and np.nan_to_num(readings.values["u"]).any():
             return float(np.nanmedian(readings.values["u"]))
         given = [value for c in self.conditions.values() for value in (c.u, c.ambient)]
         levels = [value for value in (self.case.plan.expected, *given) if isinstance(value, float)]
-        return max(levels) if levels else 300.0 if self.units.u == "K" else 20.0
+        room = self.units.of_kelvin(293.15) if self.units.u_is_temperature else 20.0
+        radiates = any(condition.emissivity for condition in self.conditions.values())
+        return max([*levels, room]) if radiates or not levels else max(levels)
 
     @cached_property
     def first_inputs(self) -> Inputs:

@@ -81,6 +81,9 @@ class Units(Section):
         scale, zero = _in_si(parse_unit(str(self.u)))
         return scale * u + zero
 
+    def of_kelvin(self, kelvin: float) -> float:
+        return (kelvin - self.kelvin(0.0)) / self.u_scale
+
     def conversion(self, text: str, kind: str) -> tuple[float, float]:
         """The factor and the shift that bring a column in the unit `text` to the case's units.
 

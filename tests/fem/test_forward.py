@@ -175,3 +175,30 @@ def test_no_steady_state_is_said_so():
     )
     with pytest.raises(fc.SolverError, match="did not converge"):
         fc.solve(fc.Case(domain, fc.Boundary(known={"on": "all", "u": 0})))
+
+
+def slab_mean(known, units=None, **keys):
+    domain = fc.Domain(shape="rectangle", mesh_size=0.25, **keys)
+    boundary = fc.Boundary(insulated=["left", "right"], known=known)
+    case = fc.Case(
+        domain, boundary, units=units or fc.Units(), output=fc.Output(part={"on": "top"})
+    )
+    result = fc.solve(case)
+    return result.parts["u_mean"][0], result.warnings
+
+
+def test_radiation_to_cold_space():
+    known = [{"on": "bottom", "flux": -1000}, {"on": "top", "emissivity": 0.5, "ambient": 0}]
+    top, warnings = slab_mean(known, KELVIN, conductivity=200)
+    assert top == pytest.approx((1000 / 0.5 / 5.670374419e-8) ** 0.25) and not warnings
+
+
+def test_a_wall_that_passes_almost_no_heat():
+    known = [{"on": "bottom", "flux": -1e-3}, {"on": "top", "h": 1e-5, "ambient": 20}]
+    assert slab_mean(known, conductivity=400)[0] == pytest.approx(120, rel=1e-5)
+
+
+@pytest.mark.parametrize(("source", "unstable"), [("37 - u", False), ("u - 37", True)])
+def test_a_source_that_depends_on_u_sets_the_level(source, unstable):
+    top, warnings = slab_mean({"on": ["bottom", "top"], "flux": 0}, conductivity=1, source=source)
+    assert top == pytest.approx(37) and any("unstable" in w for w in warnings) == unstable
