@@ -223,16 +223,20 @@ def columns(path: Path, **names: int) -> dict[str, np.ndarray]:
     return {name: table[:, index] for name, index in names.items()}
 
 
+def vane_from_cfd(data: Path) -> fc.Result:
+    tables = {
+        "sensors": columns(data / "cfd_wall.csv", x=1, y=2, u=4, flux=6),
+        "inside": columns(data / "cfd_cells.csv", x=0, y=1),
+    }
+    return solved_with("vane_cfd.toml", [data / "vane.geo"], tables)
+
+
 def vane(seeds: range, data: Path | None) -> Rows:
     if data is None:
         return
     data = data / "c3x_vane"
-    wall, cells = (
-        columns(data / "cfd_wall.csv", x=1, y=2, u=4, flux=6),
-        columns(data / "cfd_cells.csv", x=0, y=1, u=2),
-    )
+    result, cells = vane_from_cfd(data), columns(data / "cfd_cells.csv", u=2)
     holes = columns(data / "holes.csv", coolant=4, h=5, heat=6)
-    result = solved_with("vane_cfd.toml", [data / "vane.geo"], {"sensors": wall, "inside": cells})
     miss, bound = np.abs(result.parts["heat"] - holes["heat"]), result.parts["heat_bound"]
     yield (
         "The C3X vane, from a CFD run's gas side",

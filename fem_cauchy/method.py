@@ -8,7 +8,7 @@
 Only step 3 needs the readings, so `prepare` does the others once. All of it is collective.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fem_cauchy.affine import Responses
 from fem_cauchy.basis.base_functions import Family, base_functions
@@ -74,9 +74,10 @@ def reconstruct(
     def choose(linear: LinearModel) -> Estimator:
         """L, the noise and α. Rank 0 chooses, so that all ranks agree."""
         if like:
-            return like
-        seen = observe(readings, linear, sensors.usable(readings))  # d, d₀ and K
-        return on_root(model.comm, lambda: inverse.estimator(linear, seen, misfit))
+            return replace(like, findings=replace(like.findings, outliers=()))
+        seen = observe(readings, linear, sensors.usable(readings, model.laws.driven))  # d, d₀ and K
+        undecided = sensors.values_alone(readings) and bool(model.geometry.walls.hidden.any())
+        return on_root(model.comm, lambda: inverse.estimator(linear, seen, misfit, undecided))
 
     if linear is None:
         return frame_by_frame(model, functions, readings, choose)
@@ -87,5 +88,6 @@ def reconstruct(
         )
         linear = LinearModel.of(functions, responses, linear.constant_solves)
     estimator = choose(linear)
-    found = estimate(estimator, linear, observe_like(estimator.seen, readings, linear))  # b̃
+    seen = observe_like(estimator.seen, readings, linear, outliers=estimator.findings.outliers)
+    found = estimate(estimator, linear, seen)  # b̃
     return [found if like else solved_by_petsc(found, model.comm)]

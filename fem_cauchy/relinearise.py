@@ -113,6 +113,6 @@ def _one(
 ) -> Estimate:
     """One frame's estimate, without its responses, which every rank has already."""
     model = linear(responses, [frame])
-    seen = observe_like(shared.seen, readings, model, [frame])
+    seen = observe_like(shared.seen, readings, model, [frame], shared.findings.outliers)
     found = estimate(adapted(shared, seen), model, seen)
     return replace(found, frames=np.array([frame]), responses={})

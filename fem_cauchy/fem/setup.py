@@ -55,12 +55,24 @@ class Sensors:
             return self.has_normal
         return (self.wall_kind != Kind.FIXED) | QUANTITIES[name].derivative
 
-    def usable(self, readings: Readings) -> dict[str, Mask]:
+    def values_alone(self, readings: Readings) -> bool:
+        """Whether all that is read is u on open walls, which says nothing of the flux."""
+        slopes = [name for name in readings.values if QUANTITIES[name].derivative]
+        read = any(np.any(self.can_read(name) & readings.given(name)) for name in slopes)
+        return not (read or self.wall_kind.any() or self.inside.any())
+
+    def usable(self, readings: Readings, driven: bool) -> dict[str, Mask]:
         """For each quantity, the sensors that have such a reading."""
         found = {name: self.can_read(name) & readings.given(name) for name in readings.values}
-        if sum(mask.sum() for mask in found.values()) < 3:
-            source = readings.points.source
-            raise InputError(f"{source}: fewer than 3 readings can be used. Add more.")
+        count, stated = (
+            sum(mask.sum() for mask in found.values()),
+            found.keys() <= readings.sigmas.keys(),
+        )
+        if count < (1 if driven and stated else 3):  # known walls give the bound a scale
+            cure = "Add more, or state their sigma" if driven and count else "Add more"
+            raise InputError(
+                f"{readings.points.source}: fewer than 3 readings can be used. {cure}."
+            )
         return found
 
 

@@ -121,11 +121,21 @@ def plausible_fields(basis: Basis, fit: Fit, estimate: Floats, drop: float) -> F
     `estimate` on the open walls, or by the `drop` from there to the known ones.
     """
     varying = estimate - np.outer(basis.constant, basis.constant @ estimate)
-    cap = LARGEST_UNNOTICED**2 * max(np.mean(np.sum(varying**2, axis=0)), fit.unseen.min())
-    cap = max(cap, drop**2)
+    cap = LARGEST_UNNOTICED**2 * np.mean(np.sum(varying**2, axis=0))
+    cap = max(cap, drop**2 or LARGEST_UNNOTICED**2 * fit.unseen.min())
     variances = fit.weights + np.minimum(UNNOTICED * fit.unseen, cap)
     factors = [np.sqrt(v) * prior.factor for v, prior in zip(variances, basis.priors, strict=True)]
     return BIAS_DEVIATIONS * compact(np.hstack(factors))
+
+
+def with_undecided(basis: Basis, fields: Floats, seen: Observations) -> Floats:
+    """Values on Γ alone say nothing of the hidden side, however little they vary.
+
+    The only scale left is their own size, so the hidden side may differ by as much as that.
+    """
+    size = BIAS_DEVIATIONS * np.sqrt(np.mean(seen.readings**2)) or 1.0
+    hidden = [size * prior.factor for prior in basis.priors if prior.where == "hidden side"]
+    return compact(np.hstack([fields, *hidden[-1:]]))
 
 
 def bounded_fields(basis: Basis, M: float) -> Floats:

@@ -11,7 +11,9 @@ from fem_cauchy.arrays import Floats, Mask
 from fem_cauchy.basis.model import Prior
 from fem_cauchy.inverse.evidence import Evidence, Fit, combined
 from fem_cauchy.inverse.observations import Observations
-from fem_cauchy.inverse.outliers import FALSE_ALARM, Outlier, surprises, worst_glitch, worst_outlier
+from fem_cauchy.inverse.outliers import FALSE_ALARM, Outlier, surprises, worst_outlier
+
+_PLAIN_MISFIT = 0.01  # of the signal
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Findings:
     noisier: Mask
     systematic: Mask
     reversed_sign: bool
+    simpler_mirror: bool  # the other sign fits no more closely, but gives a far smoother field
     wrong_scale: float | None
     outliers: tuple[Outlier, ...]
 
@@ -33,14 +36,18 @@ def noisier_than_stated(stated: Mask, free: Fit, frames: int) -> Mask:
     return stated & (free.variances > np.maximum(chdtri(freedom, FALSE_ALARM) / freedom, 1.5))
 
 
+def _closer(other: Fit, given: Fit) -> bool:
+    """Whether the data as given cannot be fitted nearly as closely as the altered ones."""
+    return bool(np.any(given.coarse & (given.variances > 2 * other.variances)))
+
+
 def _decisively_better(other: Fit, given: Fit, per_parameter: float) -> bool:
     """Whether altered data have so much more evidence that the data as given are suspect.
 
     The priors favour some fields over others by a few units for each parameter. So more than that
-    is needed, unless the data as given cannot be fitted as closely at all.
+    is needed, unless the altered data fit more closely.
     """
-    closer = np.any(given.coarse & (given.variances > 2 * other.variances))
-    margin = 15 + (0 if closer else per_parameter) * other.parameters
+    margin = 15 + (0 if _closer(other, given) else per_parameter) * other.parameters
     return other.log_evidence > given.log_evidence + margin
 
 
@@ -52,14 +59,26 @@ def wrong_scale(evidence: Evidence, seen: Observations, free: Fit) -> float | No
     return None
 
 
-def sign_looks_reversed(evidence: Evidence, seen: Observations, free: Fit) -> bool:
-    """On a straight or circular Γ both signs belong to harmonic fields, each other's mirror images.
+def other_sign(
+    evidence: Evidence, seen: Observations, free: Fit, positions: Floats
+) -> tuple[bool, bool]:
+    """Whether the derivatives' sign looks reversed; and else whether the other one is simpler.
 
-    A sound field that grows into the body has a simpler image, so this needs the wider margin.
+    On a flat or round Γ both signs belong to harmonic fields, each other's mirror images, and a
+    sound field that grows into the body has the simpler image. So the only reason is a misfit that
+    the other sign removes, and that is too large to be detail which the basis lacks.
     """
     signs = np.where(seen.derivative, -1, 1)[:, None]
     flipped = evidence.fit(replace(seen, readings=signs * seen.readings))
-    return _decisively_better(flipped, free, 4)
+    if not _decisively_better(flipped, free, 4):
+        return False, False
+    points = positions[seen.sensor]
+    extents = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    flat = extents[-1] < 0.01 * extents[0]
+    reversed_sign = bool(
+        not flat and _closer(flipped, free) and np.any(free.relative > _PLAIN_MISFIT)
+    )
+    return reversed_sign, not reversed_sign
 
 
 def patterned(seen: Observations, z: Floats, fit: Fit, positions: Floats) -> Mask:
@@ -85,32 +104,30 @@ def examine(
     used = np.ones(len(seen), bool)
     outliers: list[Outlier] = []
 
-    def note(outlier: Outlier) -> None:
-        """Count its frame among all frames, not among those of the block."""
-        if outlier.frame is not None:
-            frames = np.flatnonzero(~np.isnan(seen.readings[used][rows]).any(axis=0))
-            outlier = replace(outlier, frame=int(frames[outlier.frame]))
-        outliers.append(outlier)
-
     while True:
         rows, block = seen.rows(used).complete()
         evidence = evidence_for(block)
         free = evidence.fit(block)
         found = worst_outlier(block, priors, free, positions)
-        if found is None or len(outliers) >= min(10, 1 + len(used) // 16):
+        if found is None or len(outliers) >= min(10, 1 + len(used) // 5):
             break
         row, outlier = found
-        note(outlier)
+        outliers.append(outlier)
         used[np.flatnonzero(used)[rows][row]] = False
     frames = block.data.shape[1]
     noisier = noisier_than_stated(seen.stated, free, frames)
     known = seen.stated & ~noisier
     fit = evidence.fit(block, known) if known.any() else free
     z = surprises(block, combined(priors, fit.weights), fit)
-    if frames > 1 and (glitch := worst_glitch(block, z)):
-        note(glitch)
-    comparable = block.derivative.any() and (not block.derivative.all() or block.offset.any())
-    reversed_sign = bool(comparable and sign_looks_reversed(evidence, block, free))
-    scale = wrong_scale(evidence, block, free) if comparable and not reversed_sign else None
+    slopes = block.readings[block.derivative]  # no factor changes readings of 0
+    comparable = slopes.any() and (not block.derivative.all() or block.offset.any())
+    reversed_sign, mirror = (
+        other_sign(evidence, block, free, positions) if comparable else (False, False)
+    )
+    scale = (
+        wrong_scale(evidence, block, free) if comparable and not (reversed_sign or mirror) else None
+    )
     systematic = patterned(block, z, fit, positions) & ~noisier
-    return used, Findings(fit, ~known, noisier, systematic, reversed_sign, scale, tuple(outliers))
+    return used, Findings(
+        fit, ~known, noisier, systematic, reversed_sign, mirror, scale, tuple(outliers)
+    )

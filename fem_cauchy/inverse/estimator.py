@@ -10,14 +10,17 @@ import numpy as np
 from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.basis.model import BaseFunctions, Prior
 from fem_cauchy.inverse import bound
+from fem_cauchy.inverse.bad_channels import Screen
 from fem_cauchy.inverse.bound import BoundFactors
 from fem_cauchy.inverse.checks import Findings, examine
 from fem_cauchy.inverse.evidence import Evidence, combined
 from fem_cauchy.inverse.linear_model import PLAIN, Hypothesis, LinearModel
 from fem_cauchy.inverse.matrices import without
 from fem_cauchy.inverse.observations import Observations
+from fem_cauchy.inverse.outliers import Outlier
 from fem_cauchy.inverse.rules import Choice, choose
 from fem_cauchy.inverse.tikhonov import Tikhonov
+from fem_cauchy.inverse.validation import Validation, validate
 from fem_cauchy.problem.settings import Method
 
 type Misfit = Callable[[dict[str, Indices]], Any]  # from the sensors of each quantity, to W
@@ -44,6 +47,7 @@ class Estimator:
     factors: BoundFactors  # for a frame that has every row
     priors: tuple[Prior, ...]
     centre: str  # which of the model's
+    validation: Validation | None
 
     @property
     def seen(self) -> Observations:
@@ -81,6 +85,20 @@ class Inverse:
         self._kept = seen, priors[-1].factor, Evidence(seen, priors)
         return self._kept[2]
 
+    def _screened(
+        self, model: LinearModel, seen: Observations
+    ) -> tuple[Observations, list[Outlier]]:
+        """Without the bad channels' readings, which are listed."""
+        broadest = max(model.hypotheses, key=lambda one: sum(prior.active for prior in one.priors))
+        centred, priors = seen.centred(model.centres[broadest.centre]), broadest.priors
+        screen = Screen(centred, priors, self.positions, partial(self._evidence, priors))
+        kept, bad = ~(screen.bad | np.isnan(seen.readings)).all(axis=1), []
+        for row in np.flatnonzero(screen.bad.any(axis=1)):
+            frames = tuple(np.flatnonzero(screen.bad[row]).tolist()) if kept[row] else None
+            size = float(screen.deviations[row].max())
+            bad.append(Outlier(int(seen.sensor[row]), int(seen.group[row]), size, frames))
+        return seen.blanked(screen.bad).rows(kept), bad
+
     def _likeliest(self, model: LinearModel, seen: Observations) -> Hypothesis:
         def score(hypothesis: Hypothesis) -> float:
             block = seen.centred(model.centres[hypothesis.centre]).complete()[1]
@@ -90,15 +108,21 @@ class Inverse:
         return max(model.hypotheses, key=score) if model.hypotheses[1:] else model.hypotheses[0]
 
     def estimator(
-        self, model: LinearModel, seen: Observations, misfit: Misfit | None = None
+        self,
+        model: LinearModel,
+        seen: Observations,
+        misfit: Misfit | None = None,
+        undecided: bool = False,
     ) -> Estimator:
-        """By default each reading is weighted by 1/σ."""
+        """By default each reading is weighted by 1/σ. `undecided`: Γ has values, and no flux."""
+        seen, bad = self._screened(model, seen)
         hypothesis, M = self._likeliest(model, seen), self.method.prior_bound
         basis, centre = replace(model.basis, priors=hypothesis.priors), hypothesis.centre
         seen = seen.centred(model.centres[centre])
         used, findings = examine(
             seen, basis.priors, self.positions, partial(self._evidence, basis.priors)
         )
+        findings = replace(findings, outliers=(*bad, *findings.outliers))
         seen, fit = seen.rows(used), findings.fit
         sigma = seen.sigma * np.sqrt(fit.variances[seen.group])
         T = basis.penalty
@@ -128,6 +152,8 @@ class Inverse:
             to_z, R = whole.maps(choice.alpha)
         freedom = np.where(findings.estimated, fit.freedom * block.data.shape[1], np.inf)
         allowance = sigma * bound.noise_deviations(freedom)[seen.group]
+        varying = pilot + model.centres[centre].mean(axis=1, keepdims=True)
+        plausible = bound.plausible_fields(basis, fit, varying, model.drop(varying))
         if M:
             fields = bound.bounded_fields(basis, M)
             if (
@@ -136,8 +162,10 @@ class Inverse:
                 fields = without(basis.free, fields)
             guard = bound.guard(seen, allowance, fields)
         else:
-            varying = pilot + model.centres[centre].mean(axis=1, keepdims=True)
-            fields, guard = bound.plausible_fields(basis, fit, varying, model.drop(varying)), R
+            fields, guard = (
+                bound.with_undecided(basis, plausible, block) if undecided else plausible,
+                R,
+            )
         return Estimator(
             tikhonov=whole,
             to_z=to_z,
@@ -151,6 +179,7 @@ class Inverse:
             findings=findings,
             priors=basis.priors,
             centre=centre,
+            validation=validate(block, plausible, fit.variances, freedom, self.positions),
             factors=BoundFactors.of(guard, seen.K, fields, allowance),
         )
 

@@ -34,11 +34,16 @@ class Fit:
     weights: Floats  # θ
     unseen: Floats  # the variance of each prior that would just begin to show in the data
     variances: Floats  # v
-    coarse: Mask  # the groups whose noise is too large to be a mere error of the mesh
+    relative: Floats  # each group's noise over its signal
     freedom: Floats  # each group's readings less the parameters that they determine
     parameters: float  # how many parameters the data determine
     log_evidence: float  # per frame
     gain: float  # the factor on the readings of derivatives that all this is for
+
+    @property
+    def coarse(self) -> Mask:
+        """The groups whose noise is too large to be a mere error of the mesh."""
+        return self.relative > _MESH_ERROR
 
 
 def combined(priors: Sequence[Prior], weights: Floats) -> Floats:
@@ -145,7 +150,7 @@ class Evidence:
             weights=theta,
             unseen=1 / offered,
             variances=v,
-            coarse=v > _MESH_ERROR**2 * signal,
+            relative=np.sqrt(v / signal),
             freedom=freedom,
             parameters=float(theta @ offered),
             log_evidence=float(self.counts[gained].sum() * np.log(gain) - cost / 2),

@@ -18,6 +18,8 @@ from fem_cauchy.inverse.evidence import Evidence, combined
 from fem_cauchy.inverse.matrices import levels, without
 from fem_cauchy.inverse.observations import NoiseGroup, Observations
 
+_OBEYED = 1e-3  # of what a prior's fields miss the known walls by, on their own
+
 
 @dataclass(frozen=True)
 class Obeying:
@@ -28,11 +30,15 @@ class Obeying:
 def obeying(
     functions: BaseFunctions, responses: Responses, constant_solves: bool, about: Floats | None
 ) -> dict[str, Obeying]:
-    """The families by name, the smoother one first. A nonlinear problem is linearised `about`."""
-    found = {}
-    if functions.continued and len(responses["known"]["u"]) >= 20:
-        found["continuation"] = Obeying(*_continuation(functions, responses, constant_solves))
-    return found | {"flux": Obeying(*_smooth_fluxes(functions, responses, constant_solves, about))}
+    """The families by name, the likelier one first. A nonlinear problem is linearised `about`.
+
+    Continuations are the smoother, but they solve the collars' equation, which is linear.
+    """
+    flux = {"flux": Obeying(*_smooth_fluxes(functions, responses, constant_solves, about))}
+    if not functions.continued or len(responses["known"]["u"]) < 20:
+        return flux
+    continued = {"continuation": Obeying(*_continuation(functions, responses, constant_solves))}
+    return continued | flux if about is None else flux | continued
 
 
 def _smooth_fluxes(
@@ -81,13 +87,23 @@ def _continuation(
     )
     fit = Evidence(seen, continued.priors).fit(seen)
     T, sigma = combined(continued.priors, fit.weights), np.sqrt(fit.variances[0])
-    U, s, Vt = np.linalg.svd(without(level, lacks @ T) / sigma, full_matrices=rows < T.shape[1])
-    z = Vt[: len(s)].T @ ((s / (1 + s**2))[:, None] * (U.T @ without(level, seen.data) / sigma))
+    U, s, Vt = np.linalg.svd(without(level, lacks @ T) / sigma, full_matrices=False)
+    z = Vt.T @ ((s / (1 + s**2))[:, None] * (U.T @ without(level, seen.data) / sigma))
     mean = T @ z
     centre = continued.coefficients @ mean
     centre += np.outer(constant, levels(level, seen.data - lacks @ mean).sum(axis=0))
-    left = np.pad(s, (0, len(Vt) - len(s)))
-    factor = normalised(continued.coefficients @ T @ (Vt.T / np.sqrt(1 + left**2)), constant)
-    width = continued.priors[0].collar_width
-    priors = [] if factor is None else [Prior(factor, width, None, "continuing the known walls")]
+    factors = [_held_to(lacks, level, T, sigma)]
+    for prior in continued.priors:  # walls that a constant obeys say nothing of any prior's size
+        unheld = np.sqrt(np.mean(without(level, lacks @ prior.factor) ** 2))
+        factors.append(_held_to(lacks, level, prior.factor, _OBEYED * unheld))
+    width, where = continued.priors[0].collar_width, "continuing the known walls"
+    on_open = [normalised(continued.coefficients @ factor, constant) for factor in factors]
+    priors = [Prior(factor, width, None, where) for factor in on_open if factor is not None]
     return priors, without(constant[:, None], centre) if constant_solves else centre
+
+
+def _held_to(lacks: Floats, level: Floats, T: Floats, sigma: float) -> Floats:
+    """What is left of the prior T when the known walls are read with the noise `sigma`."""
+    A = without(level, lacks @ T) / max(sigma, 1e-300)
+    _, s, Vt = np.linalg.svd(np.vstack([A, np.eye(T.shape[1])]), full_matrices=False)
+    return T @ (Vt.T / s)

@@ -19,6 +19,8 @@ def levels(directions: Floats, values: Floats) -> Floats:
 
 def without(directions: Floats, values: Floats) -> Floats:
     """What is left of `values` when the best fit of the `directions` is taken out."""
+    if len(directions) <= directions.shape[1]:  # nothing, and not even rounding
+        return np.zeros(values.shape)
     while directions.shape[1]:
         first = directions[:, 0]
         values, directions = (

@@ -66,13 +66,12 @@ class Observations:
         """For the coefficients less `centre`."""
         return replace(self, offset=self.offset + self.K @ centre)
 
+    def blanked(self, readings: Mask) -> "Observations":
+        return replace(self, readings=np.where(readings, np.nan, self.readings))
+
     def patterns(self) -> list[tuple[Mask, Indices]]:
-        """The frames, grouped by which readings they have: (rows present, frames)."""
-        present = ~np.isnan(self.readings)
-        alike: dict[bytes, list[int]] = {}
-        for frame, packed in enumerate(np.packbits(present, axis=0).T):
-            alike.setdefault(packed.tobytes(), []).append(frame)
-        return [(present[:, frames[0]], np.array(frames)) for frames in alike.values()]
+        """The frames, grouped by which readings they have."""
+        return patterns(~np.isnan(self.readings))
 
     def complete(self) -> tuple[Mask, "Observations"]:
         """A large block of rows and frames with no gap in it, and which rows those are."""
@@ -86,3 +85,11 @@ class Observations:
         # More frames soon add little, but every row counts.
         rows = max(options, key=lambda rows: rows.sum() * np.log1p(present[rows].all(axis=0).sum()))
         return rows, self.rows(rows).frames(present[rows].all(axis=0))
+
+
+def patterns(marks: Mask) -> list[tuple[Mask, Indices]]:
+    """The distinct columns of `marks` (rows × frames), each with the frames that have it."""
+    alike: dict[bytes, list[int]] = {}
+    for frame, packed in enumerate(np.packbits(marks, axis=0).T):
+        alike.setdefault(packed.tobytes(), []).append(frame)
+    return [(marks[:, frames[0]], np.array(frames)) for frames in alike.values()]

@@ -1,6 +1,6 @@
 """Readings as the rows of the linear model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ from fem_cauchy.affine import Affine
 from fem_cauchy.arrays import Mask
 from fem_cauchy.inverse.linear_model import LinearModel
 from fem_cauchy.inverse.observations import NoiseGroup, Observations
+from fem_cauchy.inverse.outliers import Outlier
 from fem_cauchy.problem.quantities import QUANTITIES
 from fem_cauchy.problem.readings import Readings
 
@@ -41,16 +42,27 @@ def observe(readings: Readings, model: LinearModel, usable: Mapping[str, Mask]) 
 
 
 def observe_like(
-    earlier: Observations, readings: Readings, model: LinearModel, frames: Any = slice(None)
+    earlier: Observations,
+    readings: Readings,
+    model: LinearModel,
+    frames: Any = slice(None),
+    outliers: Sequence[Outlier] = (),
 ) -> Observations:
-    """These `frames` of new readings, in the rows of earlier ones. What they lack is a gap."""
-    values = np.full((len(earlier), len(np.arange(readings.frames)[frames])), np.nan)
+    """These `frames` of new readings, in the rows of earlier ones.
+
+    What they lack is a gap, and so are their `outliers`.
+    """
+    numbers = np.arange(readings.frames)[frames]
+    values = np.full((len(earlier), len(numbers)), np.nan)
     parts = []
     for number, group in enumerate(earlier.groups):
         own = earlier.group == number
         parts.append(model.responses["sensors"][group.name][earlier.sensor[own]])
         if group.name in readings.values:
             values[own] = readings.values[group.name][:, frames][earlier.sensor[own]]
+    for outlier in outliers:
+        row = (earlier.group == outlier.group) & (earlier.sensor == outlier.sensor)
+        values[np.ix_(row, np.isin(numbers, outlier.frames or ()))] = np.nan
     rows = Affine.stacked(parts)
     K_free = earlier.K_free if model.constant_solves else rows.matrix @ earlier.free
     return replace(earlier, K=rows.matrix, offset=rows.offset, readings=values, K_free=K_free)

@@ -1,17 +1,16 @@
-"""Readings that the other readings rule out."""
+"""A single row that the other readings rule out, though it need not stand out by itself."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 from scipy.special import stdtrit
 
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.basis.model import Prior
 from fem_cauchy.inverse.evidence import Evidence, Fit, combined
-from fem_cauchy.inverse.matrices import without
 from fem_cauchy.inverse.observations import Observations
+from fem_cauchy.inverse.prediction import Predictor
 
 FALSE_ALARM = 1e-4
 
@@ -21,18 +20,17 @@ class Outlier:
     sensor: int
     group: int
     deviations: float
-    frame: int | None  # None: in the frames as a whole
-    left_out: bool
+    frames: tuple[int, ...] | None = None  # where it is left out; None for all
+
+
+def widened(priors: Sequence[Prior], fit: Fit) -> Floats:
+    """The factor of the fitted priors, and of as much more as could have gone unnoticed."""
+    return combined(priors, fit.weights + fit.unseen * (fit.weights > 0) / 2)
 
 
 def surprises(seen: Observations, T: Floats, fit: Fit) -> Floats:
     """How many standard deviations each reading lies from what all the others predict."""
-    sigma = (seen.sigma * np.sqrt(fit.variances[seen.group]))[:, None]
-    free, A = seen.K_free / sigma, np.hstack([seen.K_free, seen.K @ T]) / sigma
-    stacked = np.vstack([A, np.eye(A.shape[1])[free.shape[1] :]])
-    Q = scipy.linalg.qr(stacked, mode="economic", check_finite=False)[0][: len(A)]
-    d = without(free, seen.data / sigma)
-    return (d - Q @ (Q.T @ d)) / np.sqrt(np.maximum(1 - (Q**2).sum(axis=1), 1e-10))[:, None]
+    return Predictor(seen, T, fit.variances).surprises()
 
 
 def _neighbours(seen: Observations, positions: Floats, row: int) -> Indices:
@@ -61,9 +59,8 @@ def worst_outlier(
     kept = ~suspects
     kept[row] = True
     trial, place = seen.rows(kept), int(kept[:row].sum())
-    wide = combined(priors, refit.weights + refit.unseen * (refit.weights > 0) / 2)
-    squares = surprises(trial, wide, refit)[place] ** 2
-    score = float(np.sqrt(squares.mean()))
+    wide = widened(priors, refit)
+    score = float(np.sqrt(np.mean(surprises(trial, wide, refit)[place] ** 2)))
     # Noise often grows with the signal, so a reading must also stand out from its neighbours.
     others = np.sqrt(np.mean(surprises(rest, wide, refit) ** 2, axis=1))
     nearby = _neighbours(trial, positions, place)
@@ -71,20 +68,4 @@ def worst_outlier(
     limit = -stdtrit(max(refit.freedom[group], 1), FALSE_ALARM / len(scores))
     if score <= max(limit, 5, 4.5 * local):
         return None
-    sensor = int(seen.sensor[row])
-    if len(squares) > 1 and squares.max() > 0.9 * squares.sum():
-        size, frame = float(np.sqrt(squares.max())), int(squares.argmax())
-        return row, Outlier(sensor, int(group), size, frame, left_out=True)
-    return row, Outlier(sensor, int(group), score, None, left_out=True)
-
-
-def worst_glitch(seen: Observations, z: Floats) -> Outlier | None:
-    """A reading that is far out in one frame of many. `z` holds the surprises."""
-    z = np.abs(z)
-    typical = np.maximum(1.5 * np.median(z, axis=0, keepdims=True), 1)
-    z /= typical * np.maximum(1.5 * np.median(z / typical, axis=1, keepdims=True), 1)
-    row, frame = np.unravel_index(z.argmax(), z.shape)
-    if z[row, frame] < 20:
-        return None
-    sensor, group = int(seen.sensor[row]), int(seen.group[row])
-    return Outlier(sensor, group, float(z[row, frame]), int(frame), left_out=False)
+    return row, Outlier(int(seen.sensor[row]), int(group), score)

@@ -1,11 +1,11 @@
 """Warnings and notes, in plain words. A warning means that the answer may be wrong."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.body.selection import sensor_spacing
 from fem_cauchy.errors import coordinates
 from fem_cauchy.fem.geometry import Geometry
@@ -16,6 +16,12 @@ from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.quantities import GRADIENT, QUANTITIES
 from fem_cauchy.problem.readings import Points, Readings
 
+_LISTED = 20  # outliers that get a warning each
+MIRROR = (
+    "The derivatives' other sign would give a smoother field. The data "
+    "cannot tell which is right, and a field that grows into the body does this. So keep the sign "
+    "unless you know it to be wrong: ν points out of the body."
+)
 FLOATING = (
     "No reading and no wall gives u itself, so u is known only up to a constant. It is shifted to "
     "a mean of 0 over the walls that are not known, and the bound is that of u so shifted. "
@@ -34,9 +40,43 @@ def about_tau(geometry: Geometry, tolerance: float | None = None) -> Iterator[st
         )
 
 
-def _rows(points: Points, indices: Indices) -> str:
+def _rows(points: Points, indices: Indices, lacking: Mask | None = None) -> str:
+    """With the frames in which each is `lacking`, unless that is all of them."""
+    said = []
+    for index in indices[:5]:
+        frames = (
+            []
+            if lacking is None or lacking[index].all()
+            else np.flatnonzero(lacking[index]).tolist()
+        )
+        said.append(
+            f"{points.row(index, frames[0])} in {_frames(frames)}" if frames else points.row(index)
+        )
     more = f" and {len(indices) - 5} more" if len(indices) > 5 else ""
-    return f"{points.source}, {', '.join(points.row(index) for index in indices[:5])}{more}"
+    return f"{points.source}, {', '.join(said)}{more}"
+
+
+def _frames(frames: Sequence[int]) -> str:
+    """Such as "frames 2, 5 to 9"."""
+    runs = np.split(np.array(frames), np.flatnonzero(np.diff(frames) > 1) + 1)
+    said = [f"{run[0]}" if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs[:5]]
+    more = f" and {sum(map(len, runs[5:]))} more" if runs[5:] else ""
+    return f"frame{'s' if len(frames) > 1 else ''} {', '.join(said)}{more}"
+
+
+def about_overloads(readings: Readings, overloads: dict[str, Mask]) -> Iterator[str]:
+    found = [
+        (n, row) for n, marks in overloads.items() for row in np.flatnonzero(marks.any(axis=1))
+    ]
+    for name, row in found[:_LISTED]:
+        frames = np.flatnonzero(overloads[name][row]).tolist()
+        yield (
+            f"{readings.points.place(row, frames[0])} is an overload: its {name} is "
+            f"{readings.values[name][row, frames[0]]:.3g}"
+            f"{f' in {_frames(frames)}' if readings.has_frames else ''}. That is left out."
+        )
+    if found[_LISTED:]:
+        yield f"{len(found) - _LISTED} more sensors have overloads, which are left out."
 
 
 def about_readings(
@@ -47,11 +87,12 @@ def about_readings(
     warnings: list[str] = []
     notes: list[str] = []
     missing = {key: np.isnan(value) for key, value in readings.values.items()}
-    silent = np.all([*missing.values()], axis=0).any(axis=1)
+    nothing = np.all([*missing.values()], axis=0)
+    silent = nothing.any(axis=1)
     if silent.any():
         warnings.append(
             f"{silent.sum()} dead sensor(s) have no reading, and are left out where they have "
-            f"none: {_rows(points, np.flatnonzero(silent))}."
+            f"none: {_rows(points, np.flatnonzero(silent), nothing)}."
         )
     for key, gaps in missing.items():
         expected = (
@@ -64,7 +105,7 @@ def about_readings(
             planned = len(lacking) > len(gaps) / 4
             (notes if planned else warnings).append(
                 f"{len(lacking)} sensor(s) lack a reading of {key}"
-                f"{'' if planned else ' (a dead channel)'}: {_rows(points, lacking)}."
+                f"{'' if planned else ' (a dead channel)'}: {_rows(points, lacking, gaps)}."
             )
     for name in (name for name in readings.values if QUANTITIES[name].normal):
         corners = np.flatnonzero(readings.given(name) & ~sensors.has_normal & ~sensors.flux_known)
@@ -89,15 +130,15 @@ def about_readings(
     return warnings, notes
 
 
-def about_coverage(geometry: Geometry, sensors: Sensors, seen: Observations) -> Iterator[str]:
+def about_coverage(
+    geometry: Geometry, sensors: Sensors, readings: Readings, seen: Observations
+) -> Iterator[str]:
     walls = geometry.walls
-    if (
-        not (seen.derivative.any() or sensors.wall_kind.any() or sensors.inside.any())
-        and walls.hidden.any()
-    ):
+    if sensors.values_alone(readings) and walls.hidden.any():
         yield (
             "There is no reading of dudn or flux, and no sensor is on a known wall. Values of "
-            "u alone do not determine the field: τ overstates what is known."
+            "u alone do not determine the field: τ overstates what is known, and the bound "
+            "only guesses at the hidden side. Add a flux, a known wall or [method] prior_bound."
         )
     if not walls.measured.any():
         return
@@ -141,17 +182,25 @@ def about_fit(readings: Readings, estimator: Estimator) -> Iterator[str]:
             "pattern from sensor to sensor, which noise does not. Check the geometry, the "
             "insulated parts and the conductivity. The bound may be far too small."
         )
-    for outlier in findings.outliers:
-        when = "" if outlier.frame is None else f" in frame {outlier.frame}"
-        action = (
-            "It is left out." if outlier.left_out else "It was kept: blank it if it is a glitch."
-        )
-        if when and outlier.left_out:
-            action = "It is left out of every frame: blank that one reading to keep the others."
+    for outlier in findings.outliers[:_LISTED]:
+        when = f" in {_frames(outlier.frames)}" if outlier.frames else ""
+        place = readings.points.place(outlier.sensor, outlier.frames[0] if outlier.frames else None)
         yield (
-            f"{readings.points.place(outlier.sensor)} is an outlier: its {names[outlier.group]} "
-            f"is {outlier.deviations:.0f} standard deviations from what the other sensors "
-            f"predict{when}. {action}"
+            f"{place} is an outlier: its {names[outlier.group]} is "
+            f"{min(outlier.deviations, 1e9):,.0f} standard deviations from what the other sensors "
+            f"predict{when}. It is left out{' there' if when else ''}."
+        )
+    if more := findings.outliers[_LISTED:]:
+        yield (
+            f"{len(more)} more outliers are left out. The summary lists all of them under "
+            "sensors.outliers."
+        )
+    if estimator.validation and estimator.validation.failed:
+        yield (
+            "The bound fails its own test: predicted from the other sensors, only "
+            f"{estimator.validation.single:.0%} of single readings and "
+            f"{estimator.validation.blocks:.0%} of blocks of neighbours lie within it. Check the "
+            "geometry, the walls, the conductivity and the sensors' calibration."
         )
     for group in np.flatnonzero(findings.noisier):
         yield (

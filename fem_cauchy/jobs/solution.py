@@ -7,7 +7,7 @@ import numpy as np
 
 from fem_cauchy import method
 from fem_cauchy.affine import Responses
-from fem_cauchy.arrays import Floats
+from fem_cauchy.arrays import Floats, Mask
 from fem_cauchy.fem.model import Model
 from fem_cauchy.inverse.estimate import Bounded, Estimate
 from fem_cauchy.inverse.estimator import Estimator, Inverse
@@ -73,22 +73,34 @@ class Solution:
         return np.hstack(values), np.hstack(bounds)
 
 
+def _overloads(values: Floats) -> Mask:
+    """Codes such as 9.9e37, which no arithmetic would survive. Lesser ones are found by the fit."""
+    sizes = np.nan_to_num(np.abs(values))
+    typical = np.quantile(sizes[sizes > 0], 0.25) if sizes.any() else 0
+    return (sizes > 1e100) | (sizes > max(1e15, 1e12 * typical))
+
+
 def find_solution(
     model: Model, inverse: Inverse, readings: Readings, like: Solution | None
 ) -> Solution:
     """Collective."""
     geometry, sensors = model.geometry, model.setup.sensors
     assert sensors
+    given, overloads = readings, {name: _overloads(v) for name, v in readings.values.items()}
+    if any(marks.any() for marks in overloads.values()):
+        model.case.check_readings(readings := given.without(overloads))
     estimates = method.reconstruct(model, inverse, readings, like.estimator if like else None)
     found = Solution(readings, tuple(estimates), (), ())
-    warnings, notes = notices.about_readings(readings, sensors, geometry.size)
+    warnings, notes = notices.about_readings(given, sensors, geometry.size)
+    warnings[:0] = notices.about_overloads(given, overloads)
     if like:
         warnings += notices.about_likeness(
             readings, like.estimator.seen, found.residuals, like.residuals
         )
     else:
         warnings[:0] = notices.about_fit(readings, found.estimator)
-        warnings += notices.about_coverage(geometry, sensors, found.estimator.seen)
+        warnings += notices.about_coverage(geometry, sensors, readings, found.estimator.seen)
+        notes += [notices.MIRROR] if found.estimator.findings.simpler_mirror else []
     if model.case.level_floats(readings):
         notes.append(notices.FLOATING)
     M = inverse.method.prior_bound

@@ -129,7 +129,16 @@ def of_solution(model: Model, tables: Tables, solution: Solution) -> dict[str, A
             "largest_projection_distance": float(sensors.moved.max()),
             "dead_rows": {name: (np.flatnonzero(rows) + 1).tolist() for name, rows in dead.items()},
             "outlier_rows": sorted({outlier.sensor + 1 for outlier in findings.outliers}),
+            "outliers": [
+                {
+                    "row": one.sensor + 1,
+                    "column": seen.groups[one.group].name,
+                    "frames": list(one.frames or ()),
+                }
+                for one in findings.outliers
+            ],
         },
+        "validation": asdict(estimator.validation) if estimator.validation else None,
         "level": "arbitrary" if model.case.level_floats(readings) else "determined",
         "alpha": estimator.choice.alpha,
         "alpha_rule": estimator.choice.rule,

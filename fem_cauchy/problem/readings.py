@@ -1,13 +1,14 @@
 """What the sensors measured."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fem_cauchy.arrays import Floats, Mask
+from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.errors import InputError
 from fem_cauchy.problem import limits
 from fem_cauchy.problem.quantities import GRADIENT, QUANTITIES
@@ -20,6 +21,7 @@ class Points:
     coordinates: Floats
     source: str = "the points"
     lines: tuple[int, ...] | None = None
+    frame_lines: Indices | None = None  # points × frames; 0 where a frame has no such row
 
     @classmethod
     def of(cls, points: "Points | ArrayLike", source: str) -> "Points":
@@ -43,14 +45,16 @@ class Points:
             raise InputError(f"{self.source}: {body} is three-dimensional. Add a column z.")
         if np.ptp(x[:, dim:], axis=0).sum() > 1e-6 * np.ptp(x, axis=0).max():
             raise InputError(f"{self.source}: z varies, but {body} is plane. Remove the column z.")
-        return Points(x[:, :dim], self.source, self.lines)
+        return Points(x[:, :dim], self.source, self.lines, self.frame_lines)
 
-    def row(self, index: int | np.integer) -> str:
+    def row(self, index: int | np.integer, frame: int | None = None) -> str:
         """Where point `index` stands in its source. Rows count from 1, without the header."""
+        if frame and self.frame_lines is not None and (line := self.frame_lines[index, frame]):
+            return f"line {line} (sensor {index + 1})"
         return f"row {index + 1}" + (f" (line {self.lines[index]})" if self.lines else "")
 
-    def place(self, index: int | np.integer) -> str:
-        return f"{self.source}, {self.row(index)}"
+    def place(self, index: int | np.integer, frame: int | None = None) -> str:
+        return f"{self.source}, {self.row(index, frame)}"
 
 
 @dataclass(frozen=True, init=False)
@@ -131,6 +135,13 @@ class Readings:
         if name not in self.values:
             return np.zeros(len(self.positions), bool)
         return ~np.isnan(self.values[name]).all(axis=1)
+
+    def without(self, left_out: Mapping[str, Mask]) -> "Readings":
+        other = copy(self)
+        other.__dict__["values"] = {
+            n: np.where(left_out[n], np.nan, v) for n, v in self.values.items()
+        }
+        return other
 
     @property
     def on_walls(self) -> Mask:

@@ -325,3 +325,26 @@ def test_the_fields_bound_is_the_tables_even_where_it_is_tiny(base):
     x = base.bound.function_space.tabulate_dof_coordinates()[::20, :2]
     expected = fc.solve(cooled(probes=x)).probes["bound"]
     assert base.bound.x.array[::20] == pytest.approx(expected, rel=0.03)
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_slab_needs_one_sensor(count):
+    points = np.array([[0.3, 0.3], [0.8, 0.3]])[:count]
+    case = cooled(known={"on": "bottom", "u": 100})
+    result = fc.solve(replace(case, readings=fc.Readings(points, [115] * count, u_sigma=0.1)))
+    assert result.parts["u_mean"] == pytest.approx([150], abs=0.01)
+    with pytest.raises(fc.InputError, match="state their sigma"):
+        fc.solve(replace(case, readings=fc.Readings(points, [115] * count)))
+
+
+@pytest.mark.parametrize("seed", [0, 5])
+def test_uniform_readings_give_a_uniform_face_where_k_depends_on_u(seed):
+    points = along_bottom(10)[0]
+    readings = fc.Readings(
+        points, np.random.default_rng(seed).normal(np.full(10, 100), 1), u_sigma=1
+    )
+    domain = fc.Domain(shape="rectangle", conductivity="40 - 0.02*u", mesh_size=0.125)
+    known = {"on": "bottom", "h": 312.5, "ambient": 20}
+    boundary = fc.Boundary(measured="bottom", insulated=["left", "right"], known=known)
+    face = fc.solve(fc.Case(domain, boundary, readings)).boundary["u"]
+    assert face == pytest.approx((40 - np.sqrt(38**2 - 1000)) / 0.02, rel=0.05)

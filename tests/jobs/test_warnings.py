@@ -1,6 +1,7 @@
 """Doubtful data get a warning in words, and sound data get none."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -150,3 +151,30 @@ def test_u_alone_is_not_cauchy_data():
 def test_prior_bound_that_the_data_contradict():
     case = fc.Case(SQUARE, BOTTOM, bottom_readings(), method=fc.Method(prior_bound=0.5))
     assert "more than prior_bound" in only_warning(fc.solve(case))
+
+
+def test_constant_values_alone_say_nothing_of_the_hidden_side():
+    points = circle(32)
+    readings = fc.Readings(points, np.random.default_rng(0).normal(np.full(32, 80.0), 0.01))
+    ring = fc.Domain(shape="annulus", radii=(0.6, 1), mesh_size=0.1)
+    result = fc.solve(fc.Case(ring, fc.Boundary(measured="outer"), readings))
+    assert "do not determine the field" in only_warning(result)
+    assert result.boundary["bound"].min() > 40
+
+
+def test_a_flat_wall_cannot_tell_the_sign():
+    """A source below the slab: the field grows into it, and its mirror image is far smoother."""
+    slab = fc.Domain(shape="box", corners=[[0, 0, 0], [5, 3, 1]], mesh_size=0.4)
+    field = "3 + x/2 + 9/sqrt((x - 2)^2 + (y - 1.7)^2 + (z + 1.4)^2)"
+    case = fc.Case(slab, fc.Boundary(measured="top"))
+    result = fc.solve(replace(case, readings=fc.simulate(case, field, 64, noise=0.002)))
+    assert result.warnings == [] and any("keep the sign" in n for n in result.summary["notes"])
+
+
+def test_no_factor_mends_a_derivative_of_zero():
+    points = along_bottom(20)[0]
+    u = 50 + 250 * (points[:, 0] - 0.5) ** 2
+    for seed in range(3):
+        noisy_u = np.random.default_rng(seed).normal(u, 0.05)
+        readings = fc.Readings(points, noisy_u, np.zeros(20), u_sigma=0.05, dudn_sigma=0.05)
+        assert fc.solve(fc.Case(SQUARE, BOTTOM, readings)).warnings == []

@@ -64,3 +64,14 @@ def test_torso_tank(other_data):
         other_data / "torso_tank", solve(other_data / "torso_tank")
     )
     assert correlation >= 0.965 and error <= 0.27 and covered > 0.9
+
+
+def test_the_vane_keeps_its_sharp_trailing_edge(other_data):
+    from practice import columns as read
+    from practice import rms, vane_from_cfd
+
+    result, holes = vane_from_cfd(other_data / "c3x_vane"), other_data / "c3x_vane" / "holes.csv"
+    heat, inside = read(holes, heat=6)["heat"], read(holes.with_name("cfd_cells.csv"), u=2)
+    assert result.warnings == [] and rms(result.probes["u"] - inside["u"]) < 0.25
+    miss = np.abs(result.parts["heat"] - heat)
+    assert np.all(miss < np.minimum(0.015 * heat, result.parts["heat_bound"]))

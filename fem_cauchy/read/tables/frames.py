@@ -43,8 +43,11 @@ def by_frame(rows: Points, columns: dict[str, Floats]) -> tuple[Points, dict[str
             result[sigma] = one_each(rows, sigma, read, sensor, shape[0], "sensor")
     for name in (name for name in columns if name.startswith(SERIES)):
         result[name] = one_each(rows, name[1:], columns[name], frame, shape[1], "frame")
-    lines = tuple(rows.lines[index] for index in first) if rows.lines else None
-    return Points(rows.coordinates[first], rows.source, lines), result
+    if not rows.lines:
+        return Points(rows.coordinates[first], rows.source), result
+    lines, frame_lines = tuple(rows.lines[index] for index in first), np.zeros(shape, np.int32)
+    frame_lines[sensor, frame] = rows.lines
+    return Points(rows.coordinates[first], rows.source, lines, frame_lines), result
 
 
 def _spread(

@@ -1,0 +1,55 @@
+"""What the other readings predict of some readings, and how surprising these then are."""
+
+import numpy as np
+import scipy.linalg
+
+from fem_cauchy.arrays import Floats, Mask
+from fem_cauchy.inverse.matrices import without
+from fem_cauchy.inverse.observations import Observations, patterns
+
+
+class Predictor:
+    """For fields T z with z standard normal, and each noise group's `variances`.
+
+    With the readings weighted by 1/σ, their precision matrix is I − Q Qᵀ.
+    """
+
+    def __init__(self, seen: Observations, T: Floats, variances: Floats) -> None:
+        sigma = (seen.sigma * np.sqrt(variances[seen.group]))[:, None]
+        self._free, A = seen.K_free / sigma, np.hstack([seen.K_free, seen.K @ T]) / sigma
+        stacked = np.vstack([A, np.eye(A.shape[1])[self._free.shape[1] :]])
+        self._Q = scipy.linalg.qr(stacked, mode="economic", check_finite=False)[0][: len(A)]
+        self._data = seen.data / sigma
+        self._diagonal = 1 - (self._Q**2).sum(axis=1)
+
+    def surprises(self, trusted: Mask | None = None) -> Floats:
+        """Each reading's standard deviations from what the other `trusted` ones predict.
+
+        `trusted` is rows × frames, by default all. A missing reading gets 0.
+        """
+        present = ~np.isnan(self._data)
+        found = np.zeros(self._data.shape)
+        for rows, frames in patterns(present if trusted is None else trusted & present):
+            if rows.any():
+                found[:, frames] = self._given(rows, self._data[:, frames])
+        return np.nan_to_num(found)
+
+    def _given(self, rows: Mask, data: Floats) -> Floats:
+        Q, held, found = self._Q, self._Q[~rows], np.zeros(data.shape)
+        d = np.zeros(data.shape)
+        d[rows] = without(self._free[rows], data[rows])
+        level = np.linalg.lstsq(self._free[rows], data[rows] - d[rows])[0]
+        # By Woodbury's identity, the covariance of the held-out rows is I + held · gain.
+        if len(held) <= Q.shape[1]:
+            gain = np.linalg.solve((1 + 1e-12) * np.eye(len(held)) - held @ held.T, held).T
+        else:
+            gain = np.linalg.solve((1 + 1e-12) * np.eye(Q.shape[1]) - held.T @ held, held.T)
+        d[~rows] = gain.T @ (Q.T @ d)
+        spread = np.sqrt(np.abs(1 + np.sum(held * gain.T, axis=1)))[:, None]
+        found[~rows] = (data[~rows] - self._free[~rows] @ level - d[~rows]) / spread
+        diagonal = self._diagonal
+        if len(held):
+            diagonal = diagonal - np.sum((Q @ gain) * (Q @ held.T), axis=1)
+        own = (d - Q @ (Q.T @ d)) / np.sqrt(np.maximum(diagonal, 1e-10))[:, None]
+        found[rows] = own[rows]
+        return found
