@@ -1,7 +1,7 @@
 """The points where the field is read: the sensors, the probes and the walls' facets."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class Sensors:
     def __len__(self) -> int:
         return len(self.positions)
 
-    @property
+    @cached_property
     def flux_known(self) -> Mask:
         return np.isin(self.wall_kind, FLUX_KNOWN)
 

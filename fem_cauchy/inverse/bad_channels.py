@@ -20,6 +20,7 @@ from fem_cauchy.inverse.prediction import Predictor
 _FEWEST = 8  # readings of a kind, to tell the bad ones
 _MOST = 0.3  # the share that may be set aside; a fifth may be bad
 _FAR = 7.0  # median deviations from the median
+_GAP = 1.3  # from one such distance to the next
 _MISSES, _RULED_OUT, _GLITCH, _CERTAIN = 2.0, 8.0, 20.0, 200.0  # standard deviations
 _MARGIN = 10.0  # of the log evidence
 _NOISY = 0.15  # of the readings' spread: such a noise may be bad channels in disguise
@@ -69,7 +70,7 @@ class Screen:
             values, points = seen.readings[own], self.positions[seen.sensor[own]]
             present = ~np.isnan(values)
             values = np.where(present, values, _median(values, present))
-            tests = [_far(values - _median(values, present), present), _repeated(values, present)]
+            tests = [_apart(values, present), _repeated(values, present)]
             for test in (*tests, _jumps(values, present, points)):
                 more = (found[own] | test) & present
                 found[own] = np.where(
@@ -165,8 +166,12 @@ def _median(values: Floats, counted: Mask) -> Floats:
     return np.where(np.isfinite(middle), middle, 0)
 
 
-def _far(differences: Floats, counted: Mask) -> Mask:
-    return np.abs(differences) > _FAR * _median(np.abs(differences), counted)
+def _apart(values: Floats, present: Mask) -> Mask:
+    """Far from the median, and beyond a gap. The tail of a steep field has no gap."""
+    distances = np.abs(values - _median(values, present))
+    ordered = np.sort(distances, axis=0)
+    gaps = (ordered[1:] > _GAP * ordered[:-1]) & (ordered[1:] > _FAR * _median(distances, present))
+    return distances >= np.where(gaps, ordered[1:], np.inf).min(axis=0)
 
 
 def _jumps(values: Floats, present: Mask, points: Floats) -> Mask:
@@ -175,7 +180,7 @@ def _jumps(values: Floats, present: Mask, points: Floats) -> Mask:
     local = np.median(nearby, axis=1)
     spread = np.median(np.abs(nearby - local[:, None]), axis=1)
     jumps = np.abs(values - local)
-    return _far(jumps, present & (jumps > 0)) & (jumps > _FAR * spread)
+    return jumps > _FAR * np.maximum(spread, _median(jumps, present & (jumps > 0)))
 
 
 def _repeated(values: Floats, present: Mask) -> Mask:

@@ -40,9 +40,8 @@ class BoundFactors:
 
     def squares(self, rows: Floats) -> Floats:
         """bias² and noise² for each row p: 2 × rows."""
-        return np.array(
-            [np.sum((rows @ factor) ** 2, axis=1) for factor in (self.bias, self.noise)]
-        )
+        parts = (rows @ factor for factor in (self.bias, self.noise))
+        return np.array([np.vecdot(part, part) for part in parts])
 
     def squares_less(self, rows: Floats, weights: Floats, others: Floats) -> Floats:
         """The same for each row less `weights` (rows × frames) times another: 2 × rows × frames."""

@@ -108,7 +108,8 @@ def examine(
         rows, block = seen.rows(used).complete()
         evidence = evidence_for(block)
         free = evidence.fit(block)
-        found = worst_outlier(block, priors, free, positions)
+        z = surprises(block, combined(priors, free.weights), free)
+        found = worst_outlier(block, priors, z, positions)
         if found is None or len(outliers) >= min(10, 1 + len(used) // 5):
             break
         row, outlier = found
@@ -117,8 +118,10 @@ def examine(
     frames = block.data.shape[1]
     noisier = noisier_than_stated(seen.stated, free, frames)
     known = seen.stated & ~noisier
-    fit = evidence.fit(block, known) if known.any() else free
-    z = surprises(block, combined(priors, fit.weights), fit)
+    fit = free
+    if known.any():
+        fit = evidence.fit(block, known)
+        z = surprises(block, combined(priors, fit.weights), fit)
     slopes = block.readings[block.derivative]  # no factor changes readings of 0
     comparable = slopes.any() and (not block.derivative.all() or block.offset.any())
     reversed_sign, mirror = (

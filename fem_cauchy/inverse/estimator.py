@@ -115,6 +115,8 @@ class Inverse:
         undecided: bool = False,
     ) -> Estimator:
         """By default each reading is weighted by 1/σ. `undecided`: Γ has values, and no flux."""
+        if self._kept:
+            self._kept[2].forget()
         seen, bad = self._screened(model, seen)
         hypothesis, M = self._likeliest(model, seen), self.method.prior_bound
         basis, centre = replace(model.basis, priors=hypothesis.priors), hypothesis.centre

@@ -93,6 +93,10 @@ class Evidence:
         # The mean square that the smoothest prior gives each group: it makes them comparable.
         squares = self._by_reduced_group((images[0] ** 2).sum(axis=1))
         self.response = np.maximum(squares / np.maximum(self.counts, 1), 1e-300)
+        self._fits: dict[bytes, tuple[Floats, Fit]] = {}  # the last data, for each active set
+
+    def forget(self) -> None:
+        self._fits.clear()
 
     def among(self, priors: Sequence[Prior]) -> "Evidence":
         """For the same priors, of which others may be active."""
@@ -112,6 +116,14 @@ class Evidence:
 
     def fit(self, seen: Observations, known: Mask | None = None, free_gain: bool = False) -> Fit:
         """Fit θ, v in the groups not `known` to have v = 1, and perhaps the derivatives' gain."""
+        if known is not None or free_gain:
+            return self._fit(seen, known, free_gain)
+        key = self.active.tobytes()  # several checks ask for this same fit
+        if key not in self._fits or not np.array_equal(self._fits[key][0], seen.data):
+            self._fits[key] = seen.data, self._fit(seen, None, False)
+        return self._fits[key][1]
+
+    def _fit(self, seen: Observations, known: Mask | None, free_gain: bool) -> Fit:
         known = np.zeros(len(self.counts), bool) if known is None else known
         frames = seen.data.shape[1]
         gained = np.array([free_gain and group.derivative for group in seen.groups])

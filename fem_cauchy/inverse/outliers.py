@@ -40,10 +40,10 @@ def _neighbours(seen: Observations, positions: Floats, row: int) -> Indices:
 
 
 def worst_outlier(
-    seen: Observations, priors: Sequence[Prior], fit: Fit, positions: Floats
+    seen: Observations, priors: Sequence[Prior], z: Floats, positions: Floats
 ) -> tuple[int, Outlier] | None:
-    """The row that a fit without it rules out most clearly."""
-    scores = np.sqrt(np.mean(surprises(seen, combined(priors, fit.weights), fit) ** 2, axis=1))
+    """The row that a fit without it rules out most clearly. `z` has all rows' surprises."""
+    scores = np.sqrt(np.mean(z**2, axis=1))
     row = int(scores.argmax())
     group = seen.group[row]
     if scores[row] < 3 or seen.counts[group] < 8:

@@ -58,7 +58,7 @@ class Solution:
     @property
     def strongest_frame(self) -> int:
         """The frame whose readings vary most."""
-        if self.readings is None:
+        if self.readings is None or self.readings.frames == 1:
             return 0
         values = np.ma.masked_invalid(next(iter(self.readings.values.values())))
         return int(values.std(axis=0).argmax())
@@ -75,9 +75,10 @@ class Solution:
 
 def _overloads(values: Floats) -> Mask:
     """Codes such as 9.9e37, which no arithmetic would survive. Lesser ones are found by the fit."""
-    sizes = np.nan_to_num(np.abs(values))
-    typical = np.quantile(sizes[sizes > 0], 0.25) if sizes.any() else 0
-    return (sizes > 1e100) | (sizes > max(1e15, 1e12 * typical))
+    sizes = np.abs(values)
+    if not (huge := sizes > 1e15).any():
+        return huge
+    return huge & (sizes > min(1e100, 1e12 * np.quantile(sizes[sizes > 0], 0.25)))
 
 
 def find_solution(
