@@ -13,7 +13,7 @@ _SPELLINGS = {
     **dict.fromkeys(("°c", "degc", "oc", "ºc", "c", "celsius"), "degC"),
     **dict.fromkeys(("°f", "degf", "f", "fahrenheit"), "degF"),
     **dict.fromkeys(("k", "°k", "degk"), "K"),
-    **{"v": "V", "mv": "mV", "w": "W", "kw": "kW"},
+    **{"v": "V", "mv": "mV", "w": "W", "kw": "kW", "m": "m", "cm": "cm", "mm": "mm"},
 }
 _UNIT = re.compile(r"(?:[^\W\d]|[°%/*()· ]|\^-?\d(?![\d^])|^1(?=/))*")
 

@@ -156,3 +156,11 @@ def test_any_text_is_a_unit_or_refused(text):
         assert fc.Units(u=text).u_scale > 0
     except fc.InputError as error:
         assert "not a known unit" in str(error)
+
+
+def test_a_row_of_units_cannot_undo_the_headers(tmp_path):
+    table = "x (MM),y (MM),u (K)\n{}\n0,0,300\n1,0,300\n2,0,300\n"
+    readings = read(tmp_path, table.format("mm,mm,-"))
+    assert readings.values["u"] == pytest.approx(26.85) and readings.positions[2, 0] == 2
+    with pytest.raises(fc.InputError, match="line 2: u is in '°C' here, but in 'K'"):
+        read(tmp_path, table.format("mm,mm,°C"))

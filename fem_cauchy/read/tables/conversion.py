@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import InputError
 from fem_cauchy.problem.quantities import QUANTITIES
-from fem_cauchy.problem.units import Units
+from fem_cauchy.problem.units import Units, parse_unit
 from fem_cauchy.read.tables.columns import AXES, SERIES
 
 
@@ -33,3 +33,24 @@ def _kind(name: str) -> str | None:
     if name in QUANTITIES:
         return QUANTITIES[name].dimension
     return "any" if name.startswith(SERIES) else None
+
+
+def with_units_row(
+    headings: Mapping[str, str], row: Mapping[str, str], place: str
+) -> dict[str, str]:
+    """The units that a row below the header states. A dash states none."""
+    stated = {name: unit for name, unit in row.items() if unit.strip(" -–—[]()")}
+    for name, unit in stated.items():
+        if _differ(headings.get(name, ""), unit):
+            raise InputError(
+                f"{place}: {name.lstrip(SERIES)} is in '{unit}' here, but in "
+                f"'{headings[name]}' in the header. Remove one of them."
+            )
+    return stated
+
+
+def _differ(first: str, second: str) -> bool:
+    try:
+        return parse_unit(first) != parse_unit(second)
+    except ValueError:  # none, or an unknown one, which is refused where it is needed
+        return False

@@ -10,7 +10,7 @@ from fem_cauchy.errors import InputError
 from fem_cauchy.problem import limits
 from fem_cauchy.problem.units import Units
 from fem_cauchy.read.tables.columns import AXES, Schema, Table, check_units, locate, stated_units
-from fem_cauchy.read.tables.conversion import converted
+from fem_cauchy.read.tables.conversion import converted, with_units_row
 from fem_cauchy.read.tables.numbers import Cell, is_missing, is_number, to_numbers
 
 Row = tuple[int, Sequence[Cell]]  # a line number and its cells
@@ -54,9 +54,11 @@ class Header:
             return False
         if len(row[1]) > max(self.indices.values()):
             units = {name: str(cell) for name, cell in cells.items()}
-            self.units.update({name: unit for name, unit in units.items() if unit.strip()})
-            if not self.convert_to:
-                check_units(units, f"{self.source}, line {row[0]}")
+            place = f"{self.source}, line {row[0]}"
+            if self.convert_to:
+                self.units.update(with_units_row(self.units, units, place))
+            else:
+                check_units(units, place)
         return True
 
     def check_count(self, rows: int) -> None:
