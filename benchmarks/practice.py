@@ -182,10 +182,8 @@ def random_walls(seeds: range, data: Path | None) -> Rows:
             sigma,
             range(3 * seed, 3 * seed + 3),
         ):
-            miss, heat_miss = (
-                np.abs(result.probes["u"] - u),
-                abs(result.parts["heat"] - truth.parts["heat"])[0],
-            )
+            miss = np.abs(result.probes["u"] - u)
+            heat_miss = abs(result.parts["heat"] - truth.parts["heat"])[0]
             bound = result.probes["bound"]
             found.append(
                 [

@@ -63,10 +63,8 @@ def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for number, name in enumerate(("one", "opposite"), 1):
         for preset in ("paper", None):
-            result, title = (
-                prepare(SIDES[name], preset).solve(),
-                f"figure{number}-{preset or 'default'}",
-            )
+            result = prepare(SIDES[name], preset).solve()
+            title = f"figure{number}-{preset or 'default'}"
             result.plot("true", "u", "error", file=folder / f"{title}.png")
             print(f"{title}: error {error(result):.2%} where τ > ½")
     for name, sides in SIDES.items():

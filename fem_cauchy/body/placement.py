@@ -78,10 +78,8 @@ def place_sensors(
     wall = ~needs_normal & ~on & ~inner & ~body.walls.open[anywhere.facets]
     wall &= anywhere.distances <= tolerance
     spots.cells[wall] = anywhere.spots.cells[wall]
-    spots.reference[wall], positions[wall] = (
-        anywhere.spots.reference[wall],
-        anywhere.positions[wall],
-    )
+    spots.reference[wall] = anywhere.spots.reference[wall]
+    positions[wall] = anywhere.positions[wall]
     far = np.flatnonzero(~(on | inner | wall))
     if len(far):
         raise InputError(_far_from_gamma(body, points, far, on_gamma, anywhere))

@@ -81,10 +81,8 @@ class Forms:
         """k′ ∇u*·∇v − f′ v."""
         self._about.x.array[: self.space.owned] = slopes.about
         self._about.x.scatter_forward()
-        dk, df = (
-            self._coefficient("k′", slopes.conductivity),
-            self._coefficient("f′", slopes.source),
-        )
+        dk = self._coefficient("k′", slopes.conductivity)
+        df = self._coefficient("f′", slopes.source)
         return ufl.inner(dk * ufl.grad(self._about), ufl.grad(v)) - df * v
 
     def _coefficient(self, name: str, values: Floats) -> Any:

@@ -23,7 +23,8 @@ def level_set(space: Space, u: Floats, bound: Floats, level: float) -> tuple[Flo
     values, bounds = space.by_own_cell(u - level), space.by_own_cell(bound)
     spots = _crossings(space, values)
     slope, widening = (_gradients(space, field, spots) for field in (values, bounds))
-    at, size = _positions(space, spots), np.ptp(space.cell_nodes[spots.cells], axis=1).max(axis=1)
+    at = _positions(space, spots)
+    size = np.ptp(space.cell_nodes[spots.cells], axis=1).max(axis=1)
     steepness = np.linalg.norm(slope, axis=1)
     margin = (cells.shapes(space.trace.degree, spots.reference) * bounds[spots.cells]).sum(axis=1)
     # Within its own cell, a narrow band follows from the gradients more finely than from points.

@@ -64,10 +64,8 @@ class Sensors:
     def usable(self, readings: Readings, driven: bool) -> dict[str, Mask]:
         """For each quantity, the sensors that have such a reading."""
         found = {name: self.can_read(name) & readings.given(name) for name in readings.values}
-        count, stated = (
-            sum(mask.sum() for mask in found.values()),
-            found.keys() <= readings.sigmas.keys(),
-        )
+        count = sum(mask.sum() for mask in found.values())
+        stated = found.keys() <= readings.sigmas.keys()
         if count < (1 if driven and stated else 3):  # known walls give the bound a scale
             cure = "Add more, or state their sigma" if driven and count else "Add more"
             raise InputError(

@@ -33,10 +33,8 @@ class Volume:
         self.typical = Operator(space, self.forms.matrix(k / self.scale))
 
     def operator(self, inputs: Inputs, about: Floats | None) -> Operator:
-        k, slopes = (
-            self._at_points(Materials.conductivity, inputs, about),
-            self._slopes(inputs, about),
-        )
+        k = self._at_points(Materials.conductivity, inputs, about)
+        slopes = self._slopes(inputs, about)
         return Operator(self.space, self.forms.matrix(k / self.scale, slopes), slopes is None)
 
     def load(self, inputs: Inputs, about: Floats | None) -> Floats | None:

@@ -34,7 +34,8 @@ class WallTerms:
     def from_nodes(self) -> Any:
         """The matrix from nodal values to values by point."""
         shapes, nodes = cells.shapes(self.trace.degree, self._reference), self.trace.nodes
-        values, columns = np.tile(shapes, (len(nodes), 1)), np.repeat(nodes, self.per_facet, axis=0)
+        values = np.tile(shapes, (len(nodes), 1))
+        columns = np.repeat(nodes, self.per_facet, axis=0)
         starts = np.arange(0, values.size + 1, values.shape[1])
         shape = (len(values), len(self.trace))
         return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=shape)

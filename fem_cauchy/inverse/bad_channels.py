@@ -39,10 +39,8 @@ class Screen:
     ) -> None:
         self.seen, self.priors, self.positions = seen, priors, positions
         self._evidence_for = evidence_for
-        self.bad, self.deviations = (
-            np.zeros(seen.readings.shape, bool),
-            np.zeros(seen.readings.shape),
-        )
+        self.bad = np.zeros(seen.readings.shape, bool)
+        self.deviations = np.zeros(seen.readings.shape)
         self._try(self._standing_out())
         self._try(self._peeled())
         for _ in range(5 if seen.readings.shape[1] > 1 else 0):
@@ -101,9 +99,9 @@ class Screen:
         if not suspects.any():
             return
         z = self._surprises(self._fit(suspects)[1], suspects)
-        if (cleared := suspects & (z <= _RULED_OUT)).any() and (
-            suspects := suspects & ~cleared
-        ).any():
+        cleared = suspects & (z <= _RULED_OUT)
+        suspects = suspects & ~cleared
+        if cleared.any() and suspects.any():
             z = self._surprises(self._fit(suspects)[1], suspects)  # the others predict better now
         confirmed = suspects & (z > _RULED_OUT)
         confirmed &= ~self._on_a_feature(confirmed, z)

@@ -158,16 +158,12 @@ class Inverse:
         plausible = bound.plausible_fields(basis, fit, varying, model.drop(varying))
         if M:
             fields = bound.bounded_fields(basis, M)
-            if (
-                seen.free.shape[1] < basis.free.shape[1]
-            ):  # the bound is then that of u less its mean
+            if seen.free.shape[1] < basis.free.shape[1]:  # then it bounds u less its mean
                 fields = without(basis.free, fields)
             guard = bound.guard(seen, allowance, fields)
         else:
-            fields, guard = (
-                bound.with_undecided(basis, plausible, block) if undecided else plausible,
-                R,
-            )
+            fields = bound.with_undecided(basis, plausible, block) if undecided else plausible
+            guard = R
         return Estimator(
             tikhonov=whole,
             to_z=to_z,

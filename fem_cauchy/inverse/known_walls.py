@@ -65,11 +65,9 @@ def _continuation(
     """A collar's function obeys the known walls if the solution with its values on the open walls
     has its values on the known ones too. That is a small inverse problem of its own.
     """
-    continued, on_known, constant = (
-        functions.continued,
-        responses["known"]["u"],
-        functions.basis.constant,
-    )
+    continued = functions.continued
+    on_known = responses["known"]["u"]
+    constant = functions.basis.constant
     assert continued
     rows = len(on_known)
     lacks = continued.on_known - on_known.matrix @ continued.coefficients

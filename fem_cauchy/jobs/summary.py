@@ -111,10 +111,8 @@ def of_solution(model: Model, tables: Tables, solution: Solution) -> dict[str, A
     noise, misfit = {}, {"normalised": float(np.sqrt(np.nanmean(residuals**2)))}
     for number, group in enumerate(seen.groups):
         own = seen.group == number
-        sigma, source = (
-            estimator.sigma[own],
-            "estimated" if findings.estimated[number] else "stated",
-        )
+        sigma = estimator.sigma[own]
+        source = "estimated" if findings.estimated[number] else "stated"
         noise[group.name] = {"sigma": float(np.sqrt(np.mean(sigma**2))), "source": source}
         misfit[group.name] = float(np.sqrt(np.nanmean((residuals[own] * sigma[:, None]) ** 2)))
     given = model.case.method.prior_bound

@@ -106,10 +106,8 @@ def nearest_spots(boundary: BoundaryMesh, points: Floats) -> tuple[Spots, Floats
     distances = np.zeros(len(points))
     if not inside.all():
         projection = project(boundary, points[~inside])
-        spots.cells[~inside], spots.reference[~inside] = (
-            projection.spots.cells,
-            projection.spots.reference,
-        )
+        spots.cells[~inside] = projection.spots.cells
+        spots.reference[~inside] = projection.spots.reference
         distances[~inside] = projection.distances
     return spots, distances
 

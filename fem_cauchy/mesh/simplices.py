@@ -69,7 +69,8 @@ def _pieces(block: Block, points: Floats | None) -> tuple[Indices, Indices]:
     if block.kind in SIMPLICES:
         return rows, np.broadcast_to(np.arange(block.dim + 1), vertices.shape)
     if block.kind == "quadrilateral":
-        parents, local = rows.repeat(2), _HALVES[_diagonals(vertices, points)].reshape(-1, 3)
+        parents = rows.repeat(2)
+        local = _HALVES[_diagonals(vertices, points)].reshape(-1, 3)
     else:
         parents, local = _cones(vertices, _FACES[block.kind])
     corners = np.sort(vertices[parents[:, None], local], axis=1)

@@ -70,10 +70,8 @@ def _page(panel: Panel, cells: np.ndarray) -> tuple[Page, dict[str, tuple[int, i
     else:
         across = len(marks) if page_width > 1500 else max(1, (page_width - 80) // _KEY_COLUMN)
         foot = _KEY_ROW * (-(-len(marks) // across) + bool(remarks) + 1)
-        page, middle = (
-            Page(page_width, rows * height + foot),
-            np.array([page_width, 2 * rows * height + foot]) / 2,
-        )
+        page = Page(page_width, rows * height + foot)
+        middle = np.array([page_width, 2 * rows * height + foot]) / 2
     page.figure.legend(
         handles=marks,
         ncols=across,

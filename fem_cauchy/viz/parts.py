@@ -63,7 +63,8 @@ def _legend(axes: Any, layer: Layer) -> None:
 
 def _label(axes: Any, at: Floats, name: str, colour: str, taken: list[Floats]) -> None:
     """Name a part in place, unless that would cover another name."""
-    middle, half = axes.transData.transform(at), np.array([4.5 * len(_short(name)) + 6, 12])
+    middle = axes.transData.transform(at)
+    half = np.array([4.5 * len(_short(name)) + 6, 12])
     if all((np.abs(middle - other[:2]) > half + other[2:]).any() for other in taken):
         taken.append(np.r_[middle, half])
         frame = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": colour}
@@ -124,7 +125,8 @@ def _solid_page(points: Floats, facets: Indices, layers: list[Layer]) -> Page:
             own[members] = index
     request = {"points": box.place(points), "facets": facets, "colours": colours, "side": side}
     with rendering("part_views", request) as answer:
-        across, columns = 3 * side + _legend_width(layers), max(1, round((len(layers) / 6) ** 0.5))
+        across = 3 * side + _legend_width(layers)
+        columns = max(1, round((len(layers) / 6) ** 0.5))
         page = Page(columns * across + 40, -(-len(layers) // columns) * side + 80)
         page.title(20, 32, "Parts of the boundary")
         views = answer()

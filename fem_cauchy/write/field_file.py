@@ -51,11 +51,9 @@ def lay_out(
             steps, zeros = root.create_group("Steps"), np.zeros(frames, np.int64)
             steps.attrs["NSteps"] = frames
             steps["Values"] = np.arange(frames, dtype=float)
-            steps["PartOffsets"], steps["PointOffsets"], steps["NumberOfParts"] = (
-                zeros,
-                zeros,
-                zeros + 1,
-            )
+            steps["PartOffsets"] = zeros
+            steps["PointOffsets"] = zeros
+            steps["NumberOfParts"] = zeros + 1
             steps["CellOffsets"], steps["ConnectivityIdOffsets"] = zeros[:, None], zeros[:, None]
             for name in fields:
                 stride = 0 if name in STATIC else grid.points

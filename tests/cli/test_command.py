@@ -128,10 +128,8 @@ def test_a_full_disk_leaves_the_earlier_results(tmp_path):
     case = fc.read_case(write_case(tmp_path))
     fc.reliability(case).write(tmp_path / "out", pictures=False)
     before, result = contents(tmp_path / "out"), fc.solve(case)
-    limits, handler = (
-        resource.getrlimit(resource.RLIMIT_FSIZE),
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN),
-    )
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, limits[1]))
     try:
         with pytest.raises(OSError, match="earlier results there are unchanged"):

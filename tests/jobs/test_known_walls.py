@@ -175,10 +175,8 @@ def test_the_linearisation_is_the_derivative():
     domain = SQUARE.model_copy(update={"conductivity": ("1 + u/20", "3 - u/100"), "source": "u/9"})
     prepared = fc.prepare(cooled(known=known, domain=domain, units=fc.Units(u="degC")))
     model, functions = prepared._model, prepared._tables.functions
-    meter, step = (
-        Meter(model.forward, model.setup, functions.traces),
-        np.eye(len(functions.basis.constant))[:, [2]],
-    )
+    meter = Meter(model.forward, model.setup, functions.traces)
+    step = np.eye(len(functions.basis.constant))[:, [2]]
     about, found = 90 * functions.basis.constant[:, None] + 10 * step, []
     for c in (about, about + 0.01 * step):
         solve_frame(model.forward, functions.traces @ c[:, 0], {"frame": 0})

@@ -264,10 +264,8 @@ def test_box(method):
 
     points = np.column_stack([GRID, np.zeros(len(GRID))])
     readings = fc.Readings(points, *columns(f, points, np.array([0, 0, -1.0]), 0.005))
-    probes, domain = (
-        np.random.default_rng(0).random((400, 3)),
-        fc.Domain(shape="box", mesh_size=0.15),
-    )
+    probes = np.random.default_rng(0).random((400, 3))
+    domain = fc.Domain(shape="box", mesh_size=0.15)
     result = fc.solve(fc.Case(domain, BOTTOM, readings, probes=probes, method=fc.Method(**method)))
     error, covered = score(result, f)
     assert error < 0.005 and covered > 0.95 and result.warnings == []

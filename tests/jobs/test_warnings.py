@@ -24,10 +24,8 @@ POINTS = circle(60, 0, 0.75)
 
 @pytest.fixture(scope="module")
 def disc():
-    domain, boundary = (
-        fc.Domain(shape="disc", mesh_size=0.08),
-        fc.Boundary(measured={"angle": [0, 270]}),
-    )
+    domain = fc.Domain(shape="disc", mesh_size=0.08)
+    boundary = fc.Boundary(measured={"angle": [0, 270]})
     readings = fc.Readings(POINTS, *columns(wave, POINTS, POINTS))
     return fc.prepare(fc.Case(domain, boundary, readings, probes=1.4 * GRID - 0.7))
 

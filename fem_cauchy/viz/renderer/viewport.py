@@ -68,10 +68,8 @@ class Viewport:
         if veil:  # dark enough for white hatching to show
             colours *= np.minimum(1, 0.85 / (colours @ [0.3, 0.6, 0.1]))[:, None]
         if scale.log:  # mirrored, so that a change of sign passes through the smallest values
-            colours, places = (
-                np.vstack([colours[::-1], colours]),
-                (1 + np.sign(values) * places) / 2,
-            )
+            colours = np.vstack([colours[::-1], colours])
+            places = (1 + np.sign(values) * places) / 2
         shown = mesh.copy(deep=False)
         shown.point_data["place"] = np.clip(places, 1e-3, 1 - 1e-3)
         shown.set_active_scalars("place")

@@ -52,7 +52,8 @@ def of_choice(story: Story) -> Chart | None:
     if rule not in _SCORES:
         scores = 1 + scores - scores.min()
     log = rule not in ("l-curve", "discrepancy")
-    x, y = Axis.over("α", alphas, np.array([alpha]), log=True), Axis.over(label, scores, log=log)
+    x = Axis.over("α", alphas, np.array([alpha]), log=True)
+    y = Axis.over(label, scores, log=log)
     chart = Chart("The score of each α; lower is better", x, y, {"chosen": f"α = {alpha:.3g}"})
     chart.line("curve", alphas, scores)
     chart.upright("chosen", alpha)
