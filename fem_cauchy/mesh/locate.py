@@ -124,9 +124,8 @@ def _nearest_weights(boundary: BoundaryMesh, facets: Indices, points: Floats) ->
     weights = _nearest_on_simplex(boundary.corners[facets], points)
     dim = boundary.mesh.dim
     ends = [boundary.spots(facets, np.tile(row, (len(facets), 1))).reference for row in np.eye(dim)]
-    for _ in range(
-        4 if boundary.mesh.order == 2 else 0
-    ):  # project on the tangent facet, and repeat
+    repeats = 4 if boundary.mesh.order == 2 else 0
+    for _ in range(repeats):  # of a projection on the tangent facet
         spots = boundary.spots(facets, weights)
         offsets = np.stack(ends, axis=1) - spots.reference[:, None]
         tangent = offsets @ cells.jacobians(boundary.mesh, spots).transpose(0, 2, 1)
