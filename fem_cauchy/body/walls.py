@@ -11,7 +11,7 @@ from fem_cauchy.mesh.boundary import BoundaryMesh
 from fem_cauchy.mesh.locate import locate, project
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.settings import Part
-from fem_cauchy.problem.walls import DRIVING, FLUX_KNOWN, Kind
+from fem_cauchy.problem.walls import FLUX_KNOWN, Kind
 
 _ON_A_WALL = 1e-3  # of the body's size: a sensor that lies deeper is buried
 
@@ -40,10 +40,6 @@ class Walls:
     def prescribed(self) -> Mask:
         """Where a solve is given the values of u."""
         return self.open | self.fixed
-
-    @property
-    def driving(self) -> Mask:
-        return np.isin(self.kind, DRIVING)
 
     @property
     def flux_known(self) -> Mask:
