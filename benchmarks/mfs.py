@@ -39,19 +39,23 @@ def fundamental_solutions(
 ) -> np.ndarray:
     """u at the points, for each seed: seeds × points."""
     (z, normals), s = problem.sensors(), sources(problem, *setting)
-    sigma = problem.data(0)[1]
-    weights = np.repeat(1 / sigma, len(z))
     A = np.vstack([np.log(np.abs(z[:, None] - s)), (normals[:, None] / (z[:, None] - s)).real])
-    A *= weights[:, None]
-    one = weights * np.repeat([1, 0], len(z))
+    readings = [problem.data(seed)[0] for seed in seeds]
+    return by_gcv(A, problem.data(0)[1], readings, np.log(np.abs(points[:, None] - s)))
+
+
+def by_gcv(A: np.ndarray, sigma: np.ndarray, readings: list, at_points: np.ndarray) -> np.ndarray:
+    """`A` has the sources' u at the sensors, then their ∂u/∂ν. `sigma` has the two noises."""
+    weights = np.repeat(1 / sigma, len(A) // 2)
+    A = A * weights[:, None]
+    one = weights * np.repeat([1, 0], len(A) // 2)
     level = one / (one @ one)
     U, S, Vt = np.linalg.svd(A - np.outer(one, level @ A), full_matrices=False)
     alphas = S[0] ** 2 * np.logspace(-20, 1, 421)[:, None]
     passed = S**2 / (S**2 + alphas)
-    at_points = np.log(np.abs(points[:, None] - s))
     fields = []
-    for seed in seeds:
-        d = weights * problem.data(seed)[0].ravel()
+    for columns in readings:
+        d = weights * columns.ravel()
         free = d - one * (level @ d)
         beta = U.T @ free
         misfit = ((1 - passed) ** 2) @ beta**2 + np.sum((free - U @ beta) ** 2)

@@ -12,9 +12,10 @@ from dataclasses import dataclass, replace
 
 from fem_cauchy.affine import Responses
 from fem_cauchy.basis.base_functions import Family, base_functions
-from fem_cauchy.basis.collars import Collar, choose_collars, conforming, enlarge
+from fem_cauchy.basis.collars import ROUND, Collar, choose_collars, conforming, enlarge
 from fem_cauchy.basis.families import join_families
 from fem_cauchy.basis.model import BaseFunctions
+from fem_cauchy.basis.round_collars import round_family
 from fem_cauchy.fem.harmonic_measure import HarmonicMeasure
 from fem_cauchy.fem.misfit import paper_misfit
 from fem_cauchy.fem.model import Model
@@ -55,6 +56,8 @@ def base_harmonic_functions(model: Model) -> BaseFunctions:
     geometry, method = model.geometry, model.case.method.resolved()
 
     def family_of(collar: Collar) -> Family:
+        if collar.kind == ROUND:
+            return round_family(geometry.outline, collar, geometry.trace.points)
         enlarged = enlarge(geometry, body, collar)  # step 1
         return base_functions(enlarged, collar, geometry.trace.points)  # step 2
 

@@ -14,13 +14,15 @@ from fem_cauchy.meshing.fill import fill
 from fem_cauchy.problem.settings import Method
 
 PAPER_HATS = 264
+ROUND = "round"  # the kind of a collar that needs no mesh
 _CONFORMING_CELLS = 20_000
 # By dimension: each automatic collar's width over the body's size, and its number of functions.
 # None stands for as many as ∂Ω has modes.
 _AUTOMATIC: dict[int, list[tuple[float, int | None]]] = {
     2: [(1.5, 41), (0.6, 49), (0.1, None)],
-    3: [(1.0, 64), (0.25, 121)],
+    3: [(0.25, 121)],
 }
+_ROUND = [(2.8, 81), (1.4, 81)]  # the same for a solid's wider ones
 _PER_HOLE = {2: 17, 3: 36}  # further functions
 _MOST_ON_ONE_COLLAR = {2: 400, 3: 200}
 
@@ -71,7 +73,8 @@ def choose_collars(geometry: Geometry, method: Method, source: str) -> list[Coll
     if width:
         count = PAPER_HATS if paper else min(modes, _MOST_ON_ONE_COLLAR[dim]) + 1 + for_holes
         return [Collar(width, method.basis_size or count, kind)]
-    return [
+    wider = [Collar(share * size, method.basis_size or n, ROUND) for share, n in _ROUND if dim == 3]
+    return wider + [
         Collar(share * size, method.basis_size or (count or modes + 1) + for_holes, kind)
         for share, count in _AUTOMATIC[dim]
     ]
@@ -80,7 +83,7 @@ def choose_collars(geometry: Geometry, method: Method, source: str) -> list[Coll
 def conforming(geometry: Geometry, method: Method) -> bool:
     """Whether the collars are joined to Ω's own mesh, or Ω̃ gets a coarse mesh of its own.
 
-    On a large Ω, and for the two automatic collars in 3D, joining would make each collar cost
+    On a large Ω, and for the automatic collar in 3D, joining would make each collar cost
     more than the whole solve, though its functions are smooth and serve only as a prior.
     """
     return geometry.cells <= _CONFORMING_CELLS and (geometry.dim == 2 or bool(method.collar_width))

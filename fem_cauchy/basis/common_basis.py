@@ -31,13 +31,14 @@ def _orthonormal(
     for family in families:
         traces = root * family.traces / (1 + family.phi.waves)
         # A wide collar's functions cancel one another on Γ, so they must be kept more precisely.
-        precision = 1e-6 if whole or family.width > 0.2 * size else 1e-4
+        precision = 1e-6 if whole or family.width > 0.3 * size else 1e-4
         rests.append(traces / (precision * np.linalg.norm(traces, axis=0).max()))
     rest = np.hstack(rests)
     rest -= known @ (known.T @ rest)
     squares, vectors = np.linalg.eigh(rest.T @ rest)
     count = int(np.sum(squares > 1))
-    extra = rest @ vectors[:, ::-1][:, : count if whole else min(count, modes.values.shape[1] // 3)]
+    most = modes.values.shape[1] // (3 if norms.dim == 2 else 2)
+    extra = rest @ vectors[:, ::-1][:, : count if whole else min(count, most)]
     extra = np.linalg.qr(extra - known @ (known.T @ extra))[0]
     return np.hstack([modes.values, extra / np.where(root > 0, root, np.inf)])
 

@@ -114,17 +114,22 @@ def automatic(makers: list[Maker], own: Maker, dim: int, order: float | None) ->
 
     rough = (dim - 2) / 2  # the same regularity takes a higher order on a surface
     priors: list[Prior] = []
-    if makers:
+    if dim == 3 and makers:
+        wide, middle, *narrow = makers
+        priors += [*wide.whole(at(1)), *wide.holes(at(0))]
+        for maker, count in zip([middle, *narrow], (14, 8), strict=False):
+            priors += [*maker.whole(at(0)), *maker.holes(at(0)), *maker.sectors(at(0), count)]
+    elif makers:
         wide, middle = makers[0], makers[min(1, len(makers) - 1)]
         orders = (3, 0) if order is None else (order,)
         priors += [*wide.whole(*orders), *wide.holes(at(0))]
         if middle is not wide:
             priors += [*middle.whole(at(0)), *middle.holes(at(0))]
         priors += middle.sectors(at(0), 8)
-    if len(makers) > 2:
-        narrow = makers[2]
-        priors += [*narrow.whole(at(1.5)), *narrow.holes(at(1)), *narrow.hidden(at(1))]
-        priors += narrow.patches(at(0.5), 10)
+    if dim == 2 and len(makers) > 2:
+        thin = makers[2]
+        priors += [*thin.whole(at(1.5)), *thin.holes(at(1)), *thin.hidden(at(1))]
+        priors += thin.patches(at(0.5), 10)
     else:
         priors += [*own.prior(at(4 + rough), "everywhere"), *own.patches(at(2 + rough), 10)]
     if own.family.phi.pieces.max() > 1:

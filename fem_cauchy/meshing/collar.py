@@ -136,7 +136,7 @@ def _resampled(ring: Any, step: float) -> Shell:
     return points, np.column_stack([index, np.roll(index, -1)])
 
 
-def _sphere(count: int) -> Shell:
+def sphere(count: int) -> Shell:
     """Evenly spread directions (a Fibonacci lattice), and their triangles."""
     z = 1 - (2 * np.arange(count) + 1) / count
     around = np.sqrt(1 - z**2) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * np.arange(count))
@@ -155,7 +155,7 @@ def _solid_shells(points: Floats, outline: Outline, width: float) -> list[Shell]
         moments = np.cov((corners - centre).reshape(-1, 3).T, aweights=np.repeat(areas, 3))
         variances, axes = np.linalg.eigh(moments)
         unit = (corners - centre) @ axes / np.sqrt(variances)  # in units of the semi-axes
-        directions, facets = _sphere(140 if piece == 0 else 70)
+        directions, facets = sphere(140 if piece == 0 else 70)
         if piece == 0:
             semi_axes = 1.05 * np.linalg.norm(unit, axis=2).max() * np.sqrt(variances) + width
         else:

@@ -1,0 +1,70 @@
+"""Collars whose walls are spheres. Their base harmonic functions are known in closed form.
+
+A wide collar's functions cancel one another on Γ, so the errors of a mesh in it would be magnified.
+In a solid, no affordable mesh is fine enough for that.
+"""
+
+import math
+
+import numpy as np
+import scipy.linalg
+from scipy.special import sph_harm_y
+
+from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.basis.base_functions import BoundaryFunctions, Family
+from fem_cauchy.basis.collars import Collar
+from fem_cauchy.mesh.cells import simplex_measures
+from fem_cauchy.meshing.collar import Outline, sphere
+
+_HIGHEST_DEGREE, _CAVITY_DEGREE = 12, 5
+_MOST_CAVITIES = 10
+_NODES = 400  # on each sphere
+
+
+def round_family(outline: Outline, collar: Collar, points: Floats) -> Family:
+    """Spherical harmonics on ∂Ω̃, and at `points` the solid ones that continue them."""
+    directions, balls = sphere(_NODES)[0], _balls(outline, collar.width)
+    outer_degree = min(math.isqrt(collar.count) - 1, _HIGHEST_DEGREE)
+    values, traces, degrees = [], [], []
+    for piece, (centre, radius) in enumerate(balls):
+        degree = _CAVITY_DEGREE if piece else outer_degree
+        waves, n = _harmonics(points - centre, degree)
+        distances = np.linalg.norm(points - centre, axis=1, keepdims=True) / radius
+        traces.append(waves * distances ** (-n - 1 if piece else n))
+        values.append(_harmonics(directions, degree)[0])
+        degrees.append(n)
+    n = np.concatenate(degrees)
+    phi = BoundaryFunctions(
+        points=np.vstack([centre + radius * directions for centre, radius in balls]),
+        mass=np.repeat([4 * np.pi * radius**2 / _NODES for _, radius in balls], _NODES),
+        values=scipy.linalg.block_diag(*values),
+        pieces=np.repeat(np.arange(len(balls)), [len(own) for own in degrees]),
+        waves=np.sqrt(n * (n + 1.0)),
+    )
+    return Family(collar.width, phi, np.hstack(traces), conforming=False)
+
+
+def _balls(outline: Outline, width: float) -> list[tuple[Floats, float]]:
+    """The centre and the radius of one around the body, and of one in each cavity's middle."""
+    balls = []
+    for piece in range(min(outline.pieces.max(), _MOST_CAVITIES) + 1):
+        chosen = outline.pieces == piece
+        corners = outline.points[outline.facets[chosen]]
+        middles = corners.mean(axis=1)
+        centre = np.average(middles, axis=0, weights=simplex_measures(corners))
+        distances = np.linalg.norm(middles - centre, axis=1)
+        nearest = distances.argmin()
+        if piece == 0:
+            balls.append((centre, np.linalg.norm(corners - centre, axis=2).max() + width))
+        elif (middles[nearest] - centre) @ outline.normals[chosen][nearest] < 0:  # not in Ω
+            balls.append((centre, distances[nearest] * 0.42 * outline.size / width))
+    return balls
+
+
+def _harmonics(x: Floats, degree: int) -> tuple[Floats, Indices]:
+    """The real spherical harmonics in the directions `x`, of unit rms, and the degree of each."""
+    n = np.repeat(np.arange(degree + 1), 2 * np.arange(degree + 1) + 1)
+    m = np.arange(len(n)) - n * (n + 1)
+    polar, around = np.arctan2(np.hypot(x[:, 0], x[:, 1]), x[:, 2]), np.arctan2(x[:, 1], x[:, 0])
+    waves = sph_harm_y(n, np.abs(m), polar[:, None], around[:, None])
+    return np.where(m < 0, waves.imag, waves.real) * np.sqrt(4 * np.pi * (1 + (m != 0))), n
