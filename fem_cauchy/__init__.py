@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from fem_cauchy.problem.domain import Domain
     from fem_cauchy.problem.readings import Readings
     from fem_cauchy.problem.settings import Method, Output, Planning, Solver
+    from fem_cauchy.problem.uncertainty import Uncertainty
     from fem_cauchy.problem.units import Units
     from fem_cauchy.problem.walls import Boundary
     from fem_cauchy.read.case import read_case
@@ -37,6 +38,7 @@ __all__ = [
     "Result",
     "Solver",
     "SolverError",
+    "Uncertainty",
     "Units",
     "plan",
     "prepare",
@@ -57,6 +59,7 @@ _MODULES = {
     "jobs.prepared": ("Prepared", "prepare", "reliability", "solve"),
     "jobs.result": ("Result",),
     "problem.walls": ("Boundary",),
+    "problem.uncertainty": ("Uncertainty",),
     "problem.units": ("Units",),
     "problem.case": ("Case",),
     "problem.domain": ("Domain",),

@@ -1,6 +1,6 @@
 """Quantities of the field, as functions of its coefficients. Readings and answers both are such."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,7 @@ class Affine:
 
     matrix: Floats  # rows × N
     offset: Floats
+    slopes: Floats | None = None  # by the uncertain inputs, where those count: rows × θ × keys
 
     @classmethod
     def linear(cls, matrix: Floats) -> "Affine":
@@ -28,13 +29,15 @@ class Affine:
     def stacked(cls, parts: Sequence["Affine"]) -> "Affine":
         frames = max(part.offset.shape[1] for part in parts)
         offsets = [np.broadcast_to(part.offset, (len(part), frames)) for part in parts]
-        return cls(np.vstack([part.matrix for part in parts]), np.vstack(offsets))
+        slopes = [part.slopes for part in parts if part.slopes is not None]
+        matrix = np.vstack([part.matrix for part in parts])
+        return cls(matrix, np.vstack(offsets), np.vstack(slopes) if slopes else None)
 
     def __len__(self) -> int:
         return len(self.matrix)
 
     def __getitem__(self, rows: Any) -> "Affine":
-        return Affine(self.matrix[rows], self.offset[rows])
+        return self._each(lambda part: part[rows])
 
     def __call__(self, coefficients: Floats) -> Floats:
         """The values, rows × frames."""
@@ -42,11 +45,15 @@ class Affine:
 
     def mixed(self, weights: Floats) -> "Affine":
         """Weighted sums of the rows: one for each row of `weights`."""
-        return Affine(weights @ self.matrix, weights @ self.offset)
+        return self._each(lambda part: np.tensordot(weights, part, 1))
 
     def scaled(self, factors: Floats) -> "Affine":
         """With one factor for each row."""
-        return Affine(self.matrix * factors[:, None], self.offset * factors[:, None])
+        return self._each(lambda part: (part.T * factors).T)
+
+    def _each(self, change: Callable[[Floats], Floats]) -> "Affine":
+        slopes = None if self.slopes is None else change(self.slopes)
+        return Affine(change(self.matrix), change(self.offset), slopes)
 
 
 type Responses = dict[str, dict[str, Affine]]  # by place, then by quantity

@@ -9,6 +9,7 @@ Only step 3 needs the readings, so `prepare` does the others once. All of it is 
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from fem_cauchy.affine import Responses
 from fem_cauchy.basis.base_functions import Family, base_functions
@@ -20,13 +21,14 @@ from fem_cauchy.fem.harmonic_measure import HarmonicMeasure
 from fem_cauchy.fem.misfit import paper_misfit
 from fem_cauchy.fem.model import Model
 from fem_cauchy.fem.responses import Meter
-from fem_cauchy.inverse.estimate import Estimate, estimate, solved_by_petsc
+from fem_cauchy.inverse.estimate import Estimate, estimate, solved_by_petsc, with_frames_together
 from fem_cauchy.inverse.estimator import Estimator, Inverse
 from fem_cauchy.inverse.linear_model import LinearModel
 from fem_cauchy.inverse.observe import observe, observe_like
 from fem_cauchy.problem.readings import Readings
 from fem_cauchy.relinearise import frame_by_frame
 from fem_cauchy.runtime.parallel import on_root
+from fem_cauchy.uncertain import Corrections, fit_like, fit_uncertain
 
 
 @dataclass(frozen=True)
@@ -67,9 +69,28 @@ def base_harmonic_functions(model: Model) -> BaseFunctions:
 
 
 def reconstruct(
-    model: Model, inverse: Inverse, readings: Readings, like: Estimator | None
+    model: Model, inverse: Inverse, readings: Readings, like: Estimate | None
 ) -> list[Estimate]:
-    """Step 3. With `like`, the prior, the noise and α are those of an earlier estimate."""
+    """Step 3. With `like`, the prior, the noise, α and θ are those of an earlier estimate."""
+    fit, traces = partial(_fit, model, inverse, like), inverse.functions.traces
+    if model.other is None:  # stored in a format that lacks what the slopes need
+        found = fit(readings, Corrections())
+    elif like:
+        found = fit_like(model, traces, readings, fit, like)
+    else:
+        found = fit_uncertain(model, traces, readings, fit)
+    if like or not model.laws.one_operator:
+        return found
+    return [with_frames_together(solved_by_petsc(found[0], model.comm))]
+
+
+def _fit(
+    model: Model,
+    inverse: Inverse,
+    like: Estimate | None,
+    readings: Readings,
+    corrections: Corrections,
+) -> list[Estimate]:
     sensors, functions, linear = model.setup.sensors, inverse.functions, inverse.model
     assert sensors
     misfit = paper_misfit(sensors, model.geometry.size, str(inverse.method.functional))
@@ -77,20 +98,26 @@ def reconstruct(
     def choose(linear: LinearModel) -> Estimator:
         """L, the noise and α. Rank 0 chooses, so that all ranks agree."""
         if like:
-            return replace(like, findings=replace(like.findings, outliers=()))
+            return replace(like.estimator, findings=replace(like.estimator.findings, outliers=()))
         seen = observe(readings, linear, sensors.usable(readings, model.laws.driven))  # d, d₀ and K
+        seen = corrections.of_rows(seen)
         undecided = sensors.values_alone(readings) and bool(model.geometry.walls.hidden.any())
         return on_root(model.comm, lambda: inverse.estimator(linear, seen, misfit, undecided))
 
     if linear is None:
-        return frame_by_frame(model, functions, readings, choose)
-    if not model.laws.steady:  # each frame has a d₀ of its own
-        frames = [model.case.inputs(readings, frame) for frame in range(readings.frames)]
-        responses = Meter(model.forward, model.setup, functions.traces).tabulate(
-            frames, linear.responses
+        return frame_by_frame(
+            model, functions, readings, corrections.inputs(model, readings), choose
         )
+    if like:
+        linear = replace(
+            linear, responses=like.responses, centres={like.estimator.centre: like.centre}
+        )
+    other_laws = bool(corrections.applied) and not like
+    if other_laws or not model.laws.steady:  # then each frame has a d₀ of its own
+        frames = corrections.inputs(model, readings)[: 1 if model.laws.steady else None]
+        meter = Meter(model.forward, model.setup, functions.traces)
+        responses = meter.tabulate(frames, None if other_laws else linear.responses)
         linear = LinearModel.of(functions, responses, linear.constant_solves)
     estimator = choose(linear)
     seen = observe_like(estimator.seen, readings, linear, outliers=estimator.findings.outliers)
-    found = estimate(estimator, linear, seen)  # b̃
-    return [found if like else solved_by_petsc(found, model.comm)]
+    return [estimate(estimator, linear.responses, linear.centres[estimator.centre], seen)]  # b̃

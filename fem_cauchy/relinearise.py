@@ -6,7 +6,7 @@ that field, and estimates the coefficients again. All frames share the prior, th
 bounds are those of the last linearisation. Collective.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -37,12 +37,12 @@ def frame_by_frame(
     model: Model,
     functions: BaseFunctions,
     readings: Readings,
+    inputs: Sequence[Inputs],
     choose: Callable[[LinearModel], Estimator],
 ) -> list[Estimate]:
     """`choose` makes the choices for all frames together."""
     laws, frames = model.laws, range(readings.frames)
     meter = Meter(model.forward, model.setup, functions.traces)
-    inputs = [model.case.inputs(readings, frame) for frame in frames]
 
     def linear(responses: Responses, own: Any = slice(None)) -> LinearModel:
         about = before[:, own] if laws.nonlinear else None
@@ -114,5 +114,5 @@ def _one(
     """One frame's estimate, without its responses, which every rank has already."""
     model = linear(responses, [frame])
     seen = observe_like(shared.seen, readings, model, [frame], shared.findings.outliers)
-    found = estimate(adapted(shared, seen), model, seen)
-    return replace(found, frames=np.array([frame]), responses={})
+    found = estimate(adapted(shared, seen), {}, model.centres[shared.centre], seen)
+    return replace(found, frames=np.array([frame]))

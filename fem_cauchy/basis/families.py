@@ -8,6 +8,7 @@ import numpy as np
 
 from fem_cauchy.arrays import Floats
 from fem_cauchy.basis.base_functions import Family, boundary_functions
+from fem_cauchy.basis.cavities import dipole_priors
 from fem_cauchy.basis.collars import Collar, mode_count
 from fem_cauchy.basis.common_basis import make_basis, own_family
 from fem_cauchy.basis.model import BaseFunctions, CollarUsed, Continued
@@ -83,6 +84,10 @@ def _joined(
     )
     own = own_family(trace.points, norms, modes)
     Q, basis, maker = make_basis(norms, modes, own, families, sides, method)
+    if geometry.dim == 3 and method.collar_width is None:
+        project = Q.T * (norms.mass / norms.mass.sum())
+        dipoles = dipole_priors(geometry.outline, trace.points, project, basis.constant)
+        basis = replace(basis, priors=(*basis.priors, *dipoles))
     traces = Q
     if geometry.junction.any():  # there u is given, so every function must vanish
         traces = Q - geometry.carried_on(Q * geometry.junction[:, None])

@@ -10,8 +10,8 @@ from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.farthest import farthest_points, last_max
 from fem_cauchy.fem.norms import BoundaryNorms, radius
-from fem_cauchy.mesh.spread import farthest_points, last_max
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from fem_cauchy.arrays import Floats, Mask
 from fem_cauchy.basis.base_functions import Family
 from fem_cauchy.basis.model import Prior, normalised
-from fem_cauchy.mesh.spread import farthest_points, last_max
+from fem_cauchy.farthest import farthest_points, last_max
 
 Window = Callable[[Floats], Floats]
 
@@ -39,10 +39,10 @@ class Sides:
         start = self.hidden[last_max(KDTree(self.measured).query(self.hidden)[0])]
         centres, radius = farthest_points(self.hidden, start, count)
         width = np.clip(1.2 * radius, 0.1 * self.size, 0.3 * self.size)
-        return [_bell(centre, width) for centre in centres]
+        return [bell(centre, width) for centre in centres]
 
 
-def _bell(centre: Floats, width: float) -> Window:
+def bell(centre: Floats, width: float) -> Window:
     def window(x: Floats) -> Floats:
         squares = ((x - centre) ** 2).sum(axis=1)
         return np.exp((squares.min() - squares) / width**2)
@@ -95,7 +95,7 @@ class Maker:
                 start = x[last_max(np.linalg.norm(x - self.sides.measured.mean(axis=0), axis=1))]
                 centres, radius = farthest_points(x, start, number)
                 for centre in centres:
-                    yield from self.prior(order, "sector", chosen, _bell(centre, radius))
+                    yield from self.prior(order, "sector", chosen, bell(centre, radius))
 
     def hidden(self, order: float) -> Iterator[Prior]:
         if len(self.sides.hidden):

@@ -18,6 +18,7 @@ from fem_cauchy.meshing.collar import Outline, sphere
 
 _HIGHEST_DEGREE, _CAVITY_DEGREE = 12, 5
 _MOST_CAVITIES = 10
+_IN_A_CAVITY = 0.42  # a ball's share of its inradius, for a collar as wide as the body
 _NODES = 400  # on each sphere
 
 
@@ -44,20 +45,33 @@ def round_family(outline: Outline, collar: Collar, points: Floats) -> Family:
     return Family(collar.width, phi, np.hstack(traces), conforming=False)
 
 
+def _piece(outline: Outline, piece: int) -> tuple[Floats, Floats, Floats]:
+    """A closed surface's centre, and its facets' middles and normals."""
+    chosen = outline.pieces == piece
+    corners = outline.points[outline.facets[chosen]]
+    middles = corners.mean(axis=1)
+    centre = np.average(middles, axis=0, weights=simplex_measures(corners))
+    return centre, middles, outline.normals[chosen]
+
+
+def cavities(outline: Outline) -> list[tuple[Floats, Floats, Floats]]:
+    """Each as `_piece` gives it, if it contains its own centre."""
+    found = []
+    for piece in range(1, min(outline.pieces.max(), _MOST_CAVITIES) + 1):
+        centre, middles, normals = _piece(outline, piece)
+        nearest = np.linalg.norm(middles - centre, axis=1).argmin()
+        if (middles[nearest] - centre) @ normals[nearest] < 0:
+            found.append((centre, middles, normals))
+    return found
+
+
 def _balls(outline: Outline, width: float) -> list[tuple[Floats, float]]:
     """The centre and the radius of one around the body, and of one in each cavity's middle."""
-    balls = []
-    for piece in range(min(outline.pieces.max(), _MOST_CAVITIES) + 1):
-        chosen = outline.pieces == piece
-        corners = outline.points[outline.facets[chosen]]
-        middles = corners.mean(axis=1)
-        centre = np.average(middles, axis=0, weights=simplex_measures(corners))
-        distances = np.linalg.norm(middles - centre, axis=1)
-        nearest = distances.argmin()
-        if piece == 0:
-            balls.append((centre, np.linalg.norm(corners - centre, axis=2).max() + width))
-        elif (middles[nearest] - centre) @ outline.normals[chosen][nearest] < 0:  # not in Ω
-            balls.append((centre, distances[nearest] * 0.42 * outline.size / width))
+    centre = _piece(outline, 0)[0]
+    balls = [(centre, np.linalg.norm(outline.points - centre, axis=1).max() + width)]
+    for centre, middles, _ in cavities(outline):
+        inradius = np.linalg.norm(middles - centre, axis=1).min()
+        balls.append((centre, inradius * _IN_A_CAVITY * outline.size / width))
     return balls
 
 

@@ -31,6 +31,10 @@ class Materials:
     def anisotropic(self) -> bool:
         return any(isinstance(kind.conductivity, tuple) for kind in self.kinds)
 
+    @property
+    def harmonic(self) -> bool:
+        return all(kind.harmonic for kind in self.kinds)
+
     def conductivity(self, laws: Laws, state: State) -> Floats:
         """At each point. If any material is anisotropic, all are matrices."""
         dim = state.points.shape[1]
@@ -51,8 +55,8 @@ class Materials:
 
 def find_materials(case: Case, mesh: Mesh) -> Materials:
     """By cell. The conductivity is 1 where the case gives none."""
-    ks, k_index = _by_cell(case, mesh, "conductivity", case.domain.conductivity or 1.0)
-    sources, source_index = _by_cell(case, mesh, "source", case.domain.source or 0.0)
+    ks, k_index = _by_cell(case, mesh, "[domain] conductivity", case.domain.conductivity or 1.0)
+    sources, source_index = _by_cell(case, mesh, "[domain] source", case.domain.source or 0.0)
     place = f"{case.source}: [domain] conductivity"
     if (k_index < 0).any():
         left = [group.label for group in mesh.regions if (k_index[group.members] < 0).any()]
@@ -63,9 +67,15 @@ def find_materials(case: Case, mesh: Mesh) -> Materials:
             f"{place}: {list(k)} is for {len(k)} axes, but {case.domain.label} has {mesh.dim}. "
             "Give one value for each axis."
         )
-    sources = [0.0, *sources]  # for the regions that are not named
-    pairs, index = np.unique(k_index * len(sources) + source_index + 1, return_inverse=True)
-    kinds = (Material(ks[pair // len(sources)], sources[pair % len(sources)]) for pair in pairs)
+    stated = case.uncertainty.conductivity
+    named_apart = {name: str(name) for name in stated} if isinstance(stated, dict) else ""
+    regions, region_index = _by_cell(case, mesh, "[uncertainty] conductivity", named_apart)
+    tables = (ks, [0.0, *sources], ["", *regions])  # with values for the cells that are not named
+    shape = tuple(map(len, tables))
+    codes = np.ravel_multi_index((k_index, source_index + 1, region_index + 1), shape)
+    codes, index = np.unique(codes, return_inverse=True)
+    triples = zip(*np.unravel_index(codes, shape), strict=True)
+    kinds = (Material(tables[0][k], tables[1][s], tables[2][r]) for k, s, r in triples)
     return Materials(tuple(kinds), index)
 
 
@@ -84,7 +94,7 @@ def _by_cell(case: Case, mesh: Mesh, key: str, given: Any) -> tuple[Sequence[Any
     """The distinct values, and each cell's; −1 where it has none."""
     if not isinstance(given, dict):
         return [given], np.zeros(len(mesh.cells), int)
-    place = f"{case.source}: [domain] {key}"
+    place = f"{case.source}: {key}"
     values, index = list(dict.fromkeys(given.values())), np.full(len(mesh.cells), -1)
     for name, value in given.items():
         for group in named(mesh.regions, name, f"{place}: {case.domain.label} has no region"):

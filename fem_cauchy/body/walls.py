@@ -1,5 +1,6 @@
 """Which condition holds on each facet of ∂Ω, and which facets are measured."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from fem_cauchy.errors import InputError, coordinates
 from fem_cauchy.mesh.boundary import BoundaryMesh
 from fem_cauchy.mesh.locate import locate, project
 from fem_cauchy.problem.case import Case
+from fem_cauchy.problem.selectors import Selector
 from fem_cauchy.problem.settings import Part
 from fem_cauchy.problem.walls import FLUX_KNOWN, Kind
 
@@ -80,8 +82,13 @@ def mark_walls(case: Case, boundary: BoundaryMesh, final: bool = True) -> Walls:
 
 
 def part_facets(case: Case, boundary: BoundaryMesh, part: Part) -> Mask:
-    place, sensors = f"{case.source}: [output] part '{part.label}'", _sensors(case, boundary)
-    facets = select(boundary, part.on, sensors, place, case.domain.label) & ~_axis(case, boundary)
+    return wall_facets(case, boundary, part.on, f"[output] part '{part.label}'")
+
+
+def wall_facets(case: Case, boundary: BoundaryMesh, on: Sequence[Selector], key: str) -> Mask:
+    """The facets that a `key` of the case selects, without the axis."""
+    place, sensors = f"{case.source}: {key}", _sensors(case, boundary)
+    facets = select(boundary, on, sensors, place, case.domain.label) & ~_axis(case, boundary)
     if not facets.any():
         raise InputError(f"{place} lies on the axis, which is no wall. Remove it.")
     return facets

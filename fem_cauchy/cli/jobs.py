@@ -73,6 +73,11 @@ def _write(result: Result, arguments: Namespace) -> None:
         log.info("The %s u on the hidden boundary is %s.", name, value)
     for part in summary.get("parts", ()):
         log.info("%s: %s.", part["part"], _in_words(part, summary["frames"] > 1))
+    for entry in summary.get("budget", ())[:1]:
+        shares = (f"{s['source']} {s['share']:.0%}" for s in entry["sources"] if s["share"] > 0.005)
+        log.info("The bound of %s: %s. %s", entry["answer"], ", ".join(shares), entry["advice"])
+        for unstated in (item for item in entry["sensitivities"] if not item["in_bound"]):
+            log.info("  %s", unstated["words"])
     log.info("The results are in %s.", arguments.out)
     result.close()
 

@@ -20,7 +20,8 @@ from fem_cauchy.fem.volume import Volume
 from fem_cauchy.fem.wall_terms import WallTerms
 from fem_cauchy.mesh.mesh import Mesh
 from fem_cauchy.meshing import sizing
-from fem_cauchy.problem.laws import Inputs, Laws
+from fem_cauchy.problem.laws import Inputs, Laws, learnt
+from fem_cauchy.problem.uncertainty import IN_THE_LAWS
 from fem_cauchy.runtime.memory import usable_memory
 from fem_cauchy.runtime.parallel import Comm, Groups, ranks_per_node
 from fem_cauchy.runtime.progress import Progress
@@ -72,7 +73,7 @@ class Forward:
         self._linearisation: Linearisation | None = None
         self._factor: Dirichlet | None = None
         self._factor_of: Linearisation | None = None  # None: of the typical operator alone
-        self._steady_particular: Floats | None = None
+        self._steady_particular: tuple[dict[str, float], Floats] | None = None  # and its θ
 
     def _distributed(self, cells: Cells | None) -> tuple[Space, Materials]:
         """Each group's first rank gets the cells, and shares them out."""
@@ -105,6 +106,14 @@ class Forward:
         with self.progress.stage("assemble"):
             self._linearisation = Linearisation(self.volume, self.walls, inputs, about)
 
+    def suit(self, inputs: Inputs) -> None:
+        """Make the operator of a linear problem that of these inputs."""
+        wanted, held = inputs, self.linearisation.inputs
+        if self.laws.one_operator:
+            wanted, held = (learnt(given, "conductivity", "h") for given in (wanted, held))
+        if wanted != held:
+            self.linearise(inputs, None)
+
     def forget(self) -> None:
         if self._linearisation:
             self._linearisation.destroy()
@@ -134,11 +143,12 @@ class Forward:
         """What the known walls and the sources alone give, in a linear problem."""
         if not self.laws.driven:
             return np.zeros(self.space.owned)
-        if self._steady_particular is not None:
-            return self._steady_particular
+        changes = learnt(inputs, *IN_THE_LAWS)
+        if self._steady_particular and self._steady_particular[0] == changes:
+            return self._steady_particular[1]
         loads = self.linearisation.loads(inputs)
         field = self.dirichlet().solve(loads.fixed, loads.total)
-        self._steady_particular = field if self.laws.steady else None
+        self._steady_particular = (changes, field) if self.laws.steady else None
         return field
 
     @cached_property

@@ -61,8 +61,35 @@ def recovered_derivatives(
     The fit uses the cells of the same material that touch the spot's cell. Where the field is
     `harmonic` the polynomial is too, which leaves room for a higher degree.
     """
+    return _recovered(mesh, materials, degree, spots, along, harmonic, np.zeros((0, mesh.dim), int))
+
+
+def recovered_slopes(
+    mesh: Mesh, materials: Floats, degree: int, spots: Spots, harmonic: bool
+) -> list[Functionals]:
+    """In the same way, the gradient and then all the second derivatives, row after row."""
+    axes = np.eye(mesh.dim, dtype=int)
+    seconds = (axes[:, None] + axes).reshape(-1, mesh.dim)
+    return _recovered(mesh, materials, degree, spots, each_axis(spots), harmonic, seconds)
+
+
+def each_axis(spots: Spots) -> Floats:
+    """Each axis as a direction at every spot."""
+    return np.repeat(np.eye(spots.reference.shape[1])[:, None], len(spots), axis=1)
+
+
+def _recovered(
+    mesh: Mesh,
+    materials: Floats,
+    degree: int,
+    spots: Spots,
+    along: Floats,
+    harmonic: bool,
+    seconds: Indices,
+) -> list[Functionals]:
+    """`seconds` holds the exponents of the second derivatives that are wanted too."""
     if len(spots) == 0:
-        return [Functionals.derivatives(mesh, degree, spots, direction) for direction in along]
+        return [Functionals.values(degree, spots)] * (len(along) + len(seconds))
     patches = _patches(mesh, materials, spots.cells)
     centres = cells.positions(mesh, spots)
     to_nodes = cells.shapes(mesh.order, cells.nodes(mesh.dim, degree))
@@ -71,38 +98,45 @@ def recovered_derivatives(
     if not harmonic:  # in a thin layer the nodes cannot fix the highest terms, which then give way
         basis = np.eye(len(powers))
         damping = 1e-3 * basis[powers.sum(axis=1) > degree]
-    linear = np.array(
-        [np.flatnonzero((powers == unit).all(axis=1))[0] for unit in np.eye(mesh.dim)]
+    linear, quadratic = (
+        basis[(powers == wanted[:, None]).all(axis=2).argmax(axis=1)]
+        for wanted in (np.eye(mesh.dim), seconds)
     )
-    weights = np.zeros((len(along), patches.nnz, len(to_nodes)))
+    quadratic = quadratic * seconds.max(axis=1, keepdims=True)
+    weights = np.zeros((len(along) + len(seconds), patches.nnz, len(to_nodes)))
     sizes = np.diff(patches.indptr)
     for size in np.unique(sizes):
         same = np.flatnonzero(sizes == size)
         for owners in np.array_split(same, 1 + len(same) * size // 4000):
             entries = patches.indptr[owners, None] + np.arange(size)
-            corners = (
-                mesh.points[mesh.cells[patches.indices[entries]]] - centres[owners, None, None]
+            corners = mesh.points[mesh.cells[patches.indices[entries]]]
+            x = (to_nodes @ (corners - centres[owners, None, None])).reshape(
+                len(owners), -1, mesh.dim
             )
-            x = (to_nodes @ corners).reshape(len(owners), -1, mesh.dim)
             scale = np.sqrt((x**2).sum(axis=2).mean(axis=1))[:, None]
-            x /= scale[..., None]
-            near = 1 / (0.3 + (x**2).sum(axis=2))
-            raised = np.moveaxis(x[..., None] ** np.arange(powers.max() + 1), 2, 0)
-            monomials = np.prod([r[..., p] for r, p in zip(raised, powers.T, strict=True)], axis=0)
-            damped = np.broadcast_to(damping, (len(owners), *damping.shape))
-            system = np.concatenate([near[..., None] * (monomials @ basis), damped], axis=1)
-            fit = np.linalg.pinv(system, rcond=1e-9)[..., : x.shape[1]]
-            for own, direction in zip(weights, along, strict=True):
-                found = np.einsum("nc,nck->nk", direction[owners] @ basis[linear], fit)
-                own[entries] = (found * near / scale).reshape(*entries.shape, -1)
+            fit = _polynomial_fit(x / scale[..., None], powers, basis, damping)
+            terms = [direction[owners] @ linear / scale for direction in along]
+            terms += [row / scale**2 for row in quadratic]
+            for own, term in zip(weights, terms, strict=True):
+                own[entries] = np.einsum("nc,nck->nk", term, fit).reshape(*entries.shape, -1)
     owners = np.repeat(np.arange(len(spots)), sizes)
     # Too few cells cannot fix the polynomial: such a spot keeps its own cell's derivative.
     few = sizes < 3 * (mesh.dim - 1)
     weights[:, few[owners]] = 0
     own_cell = few[owners] & (patches.indices == spots.cells[owners])
-    for own, direction in zip(weights, along, strict=True):
+    for own, direction in zip(weights, along, strict=False):
         own[own_cell] = Functionals.derivatives(mesh, degree, spots[few], direction[few]).weights
     return [Functionals(len(spots), owners, patches.indices.astype(np.int64), w) for w in weights]
+
+
+def _polynomial_fit(x: Floats, powers: Indices, basis: Floats, damping: Floats) -> Floats:
+    """For each patch of points (patches × points × dim), the map from values to coefficients."""
+    near = 1 / (0.3 + (x**2).sum(axis=2))
+    raised = np.moveaxis(x[..., None] ** np.arange(powers.max() + 1), 2, 0)
+    monomials = np.prod([r[..., p] for r, p in zip(raised, powers.T, strict=True)], axis=0)
+    damped = np.broadcast_to(damping, (len(x), *damping.shape))
+    system = np.concatenate([near[..., None] * (monomials @ basis), damped], axis=1)
+    return np.linalg.pinv(system, rcond=1e-9)[..., : x.shape[1]] * near[:, None]
 
 
 def _patches(mesh: Mesh, materials: Floats, centres: Indices) -> sparse.csr_array:

@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.body.body import Body
 from fem_cauchy.body.walls import Walls
+from fem_cauchy.farthest import farthest_points
 from fem_cauchy.fem.norms import BoundaryNorms
 from fem_cauchy.fem.trace import Trace
-from fem_cauchy.mesh.spread import farthest_points
 from fem_cauchy.meshing.collar import Outline
 from fem_cauchy.problem.walls import Kind
 

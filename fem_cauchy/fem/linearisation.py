@@ -9,7 +9,7 @@ from fem_cauchy.errors import InputError
 from fem_cauchy.fem.operator import Dirichlet
 from fem_cauchy.fem.volume import Volume
 from fem_cauchy.fem.wall_terms import WallTerms
-from fem_cauchy.problem.laws import Inputs
+from fem_cauchy.problem.laws import Inputs, learnt
 from fem_cauchy.problem.values import changes_with_frames, names_used
 from fem_cauchy.problem.walls import Kind
 
@@ -22,6 +22,9 @@ class Loads:
     wall_flux: Floats  # the constant part of the known walls' flux, by point
     fixed: Floats  # at the trace nodes
     total: Floats  # of the inside and the walls
+
+    def __add__(self, other: "Loads") -> "Loads":
+        return Loads(*(own + vars(other)[name] for name, own in vars(self).items()))
 
 
 class Linearisation:
@@ -44,7 +47,7 @@ class Linearisation:
                 "Give one wall u or h, or leave one without a condition."
             )
         self.operator = volume.typical
-        changing = changes_with_frames(laws.domain.conductivity)
+        changing = changes_with_frames(laws.domain.conductivity) or learnt(inputs, "conductivity")
         if changing or (about is not None and laws.nonlinear_inside):
             self.operator = volume.operator(inputs, about)
 
@@ -65,13 +68,17 @@ class Linearisation:
         total = inside - self.space.from_nodes @ self.walls.moments(flux) / self.volume.scale
         return Loads(inside, flux, self.walls.fixed_values(inputs), total)
 
+    def residual(self, field: Floats, loads: Loads) -> Floats:
+        residual = self.operator.times(field) - loads.total
+        if self.slope is not None:
+            flux = self.slope * (self.walls.from_nodes @ self.space.on_boundary(field))
+            residual += self.space.from_nodes @ self.walls.moments(flux) / self.volume.scale
+        return residual
+
     def imbalance(self, loads: Loads) -> float:
         """The norm of the nonlinear equations' residual, at the field that this is about."""
-        assert self.about is not None and self._about_walls is not None
-        residual = self.operator.times(self.about) - loads.total
-        if self.slope is not None:
-            flux = self.slope * (self.walls.from_nodes @ self._about_walls)
-            residual += self.space.from_nodes @ self.walls.moments(flux) / self.volume.scale
+        assert self.about is not None
+        residual = self.residual(self.about, loads)
         rows, nodes = self.space.boundary
         residual[rows[self.prescribed[nodes]]] = 0
         with np.errstate(over="ignore"):  # an iteration that runs away is refused by its caller

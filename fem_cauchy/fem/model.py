@@ -4,6 +4,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
+from weakref import proxy
+
+import numpy as np
 
 from fem_cauchy.arrays import Floats
 from fem_cauchy.body.body import Body, build_body
@@ -11,6 +14,7 @@ from fem_cauchy.errors import InputError
 from fem_cauchy.fem import user_mesh
 from fem_cauchy.fem.forward import Cells, Forward
 from fem_cauchy.fem.geometry import Geometry
+from fem_cauchy.fem.responses import Meter
 from fem_cauchy.fem.setup import Setup, set_up
 from fem_cauchy.mesh.mesh import Mesh
 from fem_cauchy.problem.case import Case
@@ -38,6 +42,7 @@ class Model:
         self.cells: Cells | None = None  # on rank 0
         self.body: Body | None = None  # on rank 0, while the tables are made
         self._forward: Forward | None = None
+        self._meter: Meter | None = None
         self._transfer: user_mesh.Transfer | None = None
         self._solvers: dict[str, Any] = {}
         self.laws = Laws(case)
@@ -88,13 +93,17 @@ class Model:
                 "constant. Leave out the parts through which the field enters."
             )
 
-    def add_degree(self, degree: int, readings: Readings | None) -> None:
+    def add_degree(self, degree: int, setup: Setup | None = None) -> None:
         """Make `other`: the same body and mesh, with elements of this degree."""
         domain = self.case.domain.model_copy(update={"degree": degree})
-        self.other = other = Model(replace(self.case, domain=domain), self.comm)
-        other.body, other.progress, other._beside = self.body, self.progress, self
-        other.place(readings)
-        other.body = None
+        unmoved = self.case.uncertainty.model_copy(update={"position": 0.0, "shape": {}})
+        self.other = other = Model(
+            replace(self.case, domain=domain, uncertainty=unmoved), self.comm
+        )
+        other.progress, other._beside = self.progress, proxy(self)
+        with self.progress.stage("locate"):
+            case = other.case
+            other.setup = setup or self.from_body(lambda body: set_up(case, body, case.readings))
 
     @property
     def geometry(self) -> Geometry:
@@ -109,6 +118,13 @@ class Model:
             )
             destroy_after(self.comm, self, self._forward.destroy)
         return self._forward
+
+    @property
+    def meter(self) -> Meter:
+        """For whole solutions."""
+        if self._meter is None:
+            self._meter = Meter(self.forward, self.setup, np.zeros((len(self.geometry.trace), 0)))
+        return self._meter
 
     def function(self, name: str, field: Floats) -> Any:
         """A DOLFINx Function: on the user's own mesh if the case has one."""
@@ -138,4 +154,4 @@ class Model:
             self.other.close()
         if self._forward:
             self._forward.destroy()
-        self._forward = self._transfer = None
+        self._forward = self._meter = self._transfer = None

@@ -26,8 +26,7 @@ def solve_frame(forward: Forward, values: Floats, inputs: Inputs) -> Floats:
     It leaves `forward` linearised about the field that it returns.
     """
     if not forward.laws.nonlinear:
-        if not forward.laws.one_operator and forward.linearisation.inputs != inputs:
-            forward.linearise(inputs, None)
+        forward.suit(inputs)
         return forward.dirichlet().extend(values[:, None])[:, 0] + forward.particular(inputs)
     try:
         return _newton(forward, values, inputs)

@@ -9,7 +9,7 @@ from fem_cauchy.arrays import Floats
 from fem_cauchy.fem import heat
 from fem_cauchy.fem.forward import Forward
 from fem_cauchy.fem.functionals import Functionals
-from fem_cauchy.fem.linearisation import Loads
+from fem_cauchy.fem.linearisation import Linearisation, Loads
 from fem_cauchy.fem.readers import Read
 from fem_cauchy.fem.setup import Setup
 from fem_cauchy.problem.laws import Inputs
@@ -40,8 +40,10 @@ class Meter:
     def tabulate(self, frames: Sequence[Inputs], like: Responses | None = None) -> Responses:
         """With an offset for each of the `frames`. `like` has the matrices already."""
         forward, across = self.forward, self.forward.groups.across
+        if not forward.laws.nonlinear:
+            forward.suit(frames[0])
         linearisation, dirichlet = forward.linearisation, forward.dirichlet()
-        self._make_rules()
+        self._use(linearisation)
         driven = forward.laws.driven or forward.laws.nonlinear
         with forward.progress.stage("basis"):
             empty = self._read(np.zeros((forward.space.owned, 1)), None)
@@ -65,10 +67,15 @@ class Meter:
     def at_sensors(self, field: Floats, inputs: Inputs) -> Read:
         """Of a whole solution."""
         read = self._points(field[:, None])["sensors"]
-        return self.setup.readers["sensors"].rule(self.forward.laws, inputs, read)(read, True)
+        return self.setup.readers["sensors"].whole(self.forward.laws, inputs, read)
 
-    def _make_rules(self) -> None:
-        forward, linearisation = self.forward, self.forward.linearisation
+    def read(self, field: Floats, loads: Loads, of: Linearisation | None = None) -> Table:
+        """All of a whole solution: by default, of the present linearisation."""
+        self._use(of or self.forward.linearisation)
+        return self._read(field[:, None], loads)
+
+    def _use(self, linearisation: Linearisation) -> None:
+        forward, self._linearisation = self.forward, linearisation
         about = None if linearisation.about is None else self._points(linearisation.about[:, None])
         self._rules = {
             place: reader.rule(forward.laws, linearisation.inputs, about[place] if about else None)
@@ -95,7 +102,7 @@ class Meter:
 
     def _walls(self, fields: Floats, loads: Loads | None, gradient_flux: Floats) -> dict[str, Read]:
         forward, geometry, terms = self.forward, self.setup.geometry, self.forward.walls
-        space, linearisation = forward.space, forward.linearisation
+        space, linearisation = forward.space, self._linearisation
         residuals = -(linearisation.operator.boundary_rows @ fields)
         if loads:
             residuals += (space.from_nodes.T @ loads.inside)[:, None]
@@ -115,7 +122,7 @@ class Meter:
         made = area * residuals.sum(axis=0) * bool(forward.laws.domain.source)
         read["walls"] = {"heat": np.array([*(passing[own].sum(axis=0) for own in walls), made])}
         if self.setup.parts:
-            own = np.concatenate([part.indices for part in self.setup.parts])
+            own = self.setup.part_facets
             means = terms.integrals(u)[own] / terms.measures[own, None]
             read["facets"] = {"heat": passing[own], "u": means}
         return read

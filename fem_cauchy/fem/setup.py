@@ -1,7 +1,7 @@
 """The points where the field is read: the sensors, the probes and the walls' facets."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -10,12 +10,13 @@ from fem_cauchy.body.body import Body
 from fem_cauchy.body.placement import place_probes, place_sensors
 from fem_cauchy.body.walls import part_facets
 from fem_cauchy.errors import InputError
-from fem_cauchy.fem.functionals import Functionals, recovered_derivatives
+from fem_cauchy.fem.functionals import Functionals, each_axis, recovered_derivatives
 from fem_cauchy.fem.geometry import Geometry
 from fem_cauchy.fem.heat import guessed_facets
-from fem_cauchy.fem.readers import PointReader
-from fem_cauchy.fem.wall_terms import WallTerms, facet_rule
-from fem_cauchy.mesh.cells import Spots, barycentric, positions
+from fem_cauchy.fem.motion import Motion, find_motion
+from fem_cauchy.fem.readers import PointReader, at_quadrature, on_facets
+from fem_cauchy.fem.wall_terms import WallTerms
+from fem_cauchy.mesh.cells import Spots, positions
 from fem_cauchy.mesh.curves import Arcs
 from fem_cauchy.problem import limits
 from fem_cauchy.problem.case import Case
@@ -99,14 +100,20 @@ class Setup:
     parts: tuple[Facets, ...]  # those whose heat is wanted
     guessed: Indices  # the facets whose gradient the heat needs
     readers: dict[str, PointReader]  # at "hidden", "probes", and perhaps "sensors" and "guessed"
+    motion: Motion | None = None  # where positions or shapes are uncertain
+
+    @property
+    def part_facets(self) -> Indices:
+        return np.concatenate([part.indices for part in self.parts])
 
 
 def set_up(case: Case, body: Body, readings: Readings | None) -> Setup:
     """On one rank."""
     boundary, laws, sensors = body.boundary, Laws(case), None
-    geometry = Geometry.of(body, case.domain.degree)
+    degree = case.domain.degree
+    geometry = Geometry.of(body, degree)
     hidden = _facets(body, body.walls.hidden, boundary.measures * laws.weight(boundary.centres))
-    readers = {"hidden": _on_facets(case, body, hidden.indices, boundary.middles[hidden.indices])}
+    readers = {"hidden": on_facets(body, degree, hidden.indices, boundary.middles[hidden.indices])}
     if readings:
         sensors, readers["sensors"] = _sensors(case, body, readings)
     probes, readers["probes"] = _probes(case, body)
@@ -114,13 +121,14 @@ def set_up(case: Case, body: Body, readings: Readings | None) -> Setup:
     wanted = np.any([np.zeros(len(boundary), bool), *masks], axis=0)
     guessed = guessed_facets(geometry.trace, body.walls, case.boundary, wanted)
     if masks or laws.driven or case.domain.conductivity is not None:
-        weights = barycentric(facet_rule(geometry.dim, case.domain.degree)[0])
-        facets = np.repeat(guessed, len(weights))
-        spots = boundary.spots(facets, np.tile(weights, (len(guessed), 1)))
-        readers["guessed"] = _on_facets(case, body, facets, spots)
+        readers["guessed"] = at_quadrature(body, degree, guessed)
     terms = WallTerms(geometry, laws)  # a part's measures follow its curves, as its heat does
     parts = [_facets(body, mask, terms.measures) for mask in masks]
-    return Setup(geometry, hidden, sensors, probes, tuple(parts), guessed, readers)
+    motion = None
+    if case.uncertainty.position or case.uncertainty.shifted:
+        buried = sensors.buried if sensors else np.zeros(0, bool)
+        motion = find_motion(case, body, geometry.trace, readers, buried)
+    return Setup(geometry, hidden, sensors, probes, tuple(parts), guessed, readers, motion)
 
 
 def _facets(body: Body, chosen: Mask, measures: Floats) -> Facets:
@@ -134,29 +142,14 @@ def _facets(body: Body, chosen: Mask, measures: Floats) -> Facets:
     )
 
 
-def _axes(spots: Spots) -> Floats:
-    """Each axis as a direction at every spot."""
-    return np.repeat(np.eye(spots.reference.shape[1])[:, None], len(spots), axis=1)
-
-
-def _on_facets(case: Case, body: Body, facets: Indices, spots: Spots) -> PointReader:
-    """With the derivatives of each spot's own cell."""
-    mesh, degree, normals = body.mesh, case.domain.degree, body.boundary.normals_at(facets, spots)
-    along = partial(Functionals.derivatives, mesh, degree, spots)
-    functionals = {"u": Functionals.values(degree, spots), "dudn": along(normals)}
-    if body.materials.anisotropic:
-        functionals |= dict(zip(GRADIENT, map(along, _axes(spots)), strict=False))
-    return PointReader(functionals, positions(mesh, spots), normals, body.materials[spots.cells])
-
-
 def _recovered(case: Case, body: Body, spots: Spots, along: Floats) -> list[Functionals]:
-    harmonic = all(kind.harmonic for kind in body.materials.kinds) and not case.domain.axisymmetric
+    harmonic = body.materials.harmonic and not case.domain.axisymmetric
     materials, degree = body.materials.index, case.domain.degree
     return recovered_derivatives(body.mesh, materials, degree, spots, along, harmonic)
 
 
 def _gradient(case: Case, body: Body, spots: Spots) -> dict[str, Functionals]:
-    return dict(zip(GRADIENT, _recovered(case, body, spots, _axes(spots)), strict=False))
+    return dict(zip(GRADIENT, _recovered(case, body, spots, each_axis(spots)), strict=False))
 
 
 def _sensors(case: Case, body: Body, readings: Readings) -> tuple[Sensors, PointReader]:

@@ -24,18 +24,22 @@ class Volume:
     def __init__(self, space: Space, laws: Laws, materials: Materials) -> None:
         self.space, self.laws, self.materials = space, laws, materials
         self.forms = Forms(space)
-        uniform = all(isinstance(kind.conductivity, float) for kind in materials.kinds)
-        if uniform and not laws.domain.axisymmetric:
-            k = materials.conductivity(laws, laws.typical(np.zeros((len(materials.index), 1))))
-        else:
-            k = self._at_points(Materials.conductivity, laws.typical_inputs, None)
+        k = self._conductivity(laws.typical_inputs, None)
         self.scale = entry_size(space.comm.allreduce(k.max(initial=0), MPI.MAX), space)
         self.typical = Operator(space, self.forms.matrix(k / self.scale))
 
     def operator(self, inputs: Inputs, about: Floats | None) -> Operator:
-        k = self._at_points(Materials.conductivity, inputs, about)
-        slopes = self._slopes(inputs, about)
+        k, slopes = self._conductivity(inputs, about), self._slopes(inputs, about)
         return Operator(self.space, self.forms.matrix(k / self.scale, slopes), slopes is None)
+
+    def _conductivity(self, inputs: Inputs, about: Floats | None) -> Floats:
+        """By cell, where that is enough."""
+        laws, materials = self.laws, self.materials
+        uniform = all(isinstance(kind.conductivity, float) for kind in materials.kinds)
+        if not uniform or laws.domain.axisymmetric or (about is not None and laws.nonlinear_inside):
+            return self._at_points(Materials.conductivity, inputs, about)
+        anywhere = np.zeros((len(materials.index), 1))
+        return materials.conductivity(laws, State(anywhere, anywhere[:, 0], inputs))
 
     def load(self, inputs: Inputs, about: Floats | None) -> Floats | None:
         slopes = self._slopes(inputs, about)

@@ -45,11 +45,17 @@ class WallTerms:
         return self.from_nodes @ self.trace.points
 
     @cached_property
+    def _slopes(self) -> Floats:
+        return cells.slopes(self.trace.degree, self._reference)
+
+    def _tangents(self, facets: Any) -> Floats:
+        x = self.trace.points[self.trace.nodes[facets]]
+        return np.einsum("qne,fnd->fqed", self._slopes, x - x[:, :1])
+
+    @cached_property
     def weights(self) -> Floats:
         """By point. They add up to the walls' measure: of the whole ring, if axisymmetric."""
-        x = self.trace.points[self.trace.nodes]
-        slopes = cells.slopes(self.trace.degree, self._reference)
-        tangents = np.einsum("qne,fnd->fqed", slopes, x - x[:, :1])
+        tangents = self._tangents(slice(None))
         stretch = np.sqrt(np.linalg.det(tangents @ tangents.swapaxes(2, 3)))
         return (stretch * self._rule).ravel() * self.laws.weight(self.points)
 
@@ -69,6 +75,14 @@ class WallTerms:
     def moments(self, values: Floats) -> Floats:
         """The integrals against each node's shape function."""
         return self.from_nodes.T @ (self.weights * values.T).T
+
+    def slope_moments(self, facets: Indices, vectors: Floats) -> Floats:
+        """The integrals of `vectors`, at these facets' points, against each shape function's ∇."""
+        weighted = vectors * self.weights[self.points_of(facets), None]
+        weighted = weighted.reshape(len(facets), self.per_facet, self.trace.dim)
+        along = np.einsum("fqde,fqd->fqe", np.linalg.pinv(self._tangents(facets)), weighted)
+        parts = np.einsum("qne,fqe->fn", self._slopes, along)
+        return np.bincount(self.trace.nodes[facets].ravel(), parts.ravel(), len(self.trace))
 
     def matrix(self, slope: Floats) -> Any:
         return self.from_nodes.T @ sparse.diags_array(self.weights * slope) @ self.from_nodes

@@ -1,7 +1,8 @@
 """The pointwise error bound of a linear estimate c̃ = R d.
 
 For a value p·c of the field, the error is p·(R K − I) c + p·R noise: a bias and the noise's effect.
-Each has a factor F, with its share of the bound ‖Fᵀ p‖, and the bound is their sum.
+Each has a factor F, with its share of the bound ‖Fᵀ p‖, and the bound is their sum. Other errors of
+the readings grow with the field, and so join the bias.
 benchmarks/tuning.py tries the constants.
 """
 
@@ -21,9 +22,39 @@ from fem_cauchy.inverse.tikhonov import Tikhonov
 
 BIAS_DEVIATIONS = 2.5
 NOISE_DEVIATIONS = 2.5
+INPUT_DEVIATIONS = 2.6  # of the stated inputs, and of the mesh's error
 UNNOTICED = 0.5  # of the variance at which a prior would just begin to show in the data
 LARGEST_UNNOTICED = 10.0  # times the estimate's rms
 _LOSS = 0.004  # of a squared factor; it lowers the bound by half as much
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What the bound allows for: factors of the fields and of the readings' errors."""
+
+    fields: Floats  # N × k
+    noise: Floats  # by row
+    scatter: Floats  # by row
+    shared: Floats  # rows × q
+    worst_case: bool  # the bias is then no variance, so the other errors join the noise
+
+    @classmethod
+    def plain(cls, fields: Floats, noise: Floats) -> "Allowance":
+        return cls(fields, noise, np.zeros(len(noise)), np.zeros((len(noise), 0)), worst_case=True)
+
+    def passed(self, A: Floats, K: Floats) -> tuple[Floats, Floats]:
+        """What the map A of the readings makes of them: for the bias, and for the noise."""
+        fields, noise, some = (A @ K) @ self.fields, A * self.noise, self.scatter > 0
+        others = [A @ self.shared, A[:, some] * self.scatter[some]]
+        if self.worst_case:
+            return fields, np.hstack([noise, *others])
+        return np.hstack([fields, *others]), noise
+
+    def errors(self, R: Floats, K: Floats) -> tuple[Floats, Floats]:
+        """The factors of the bias and the noise in the estimate R d."""
+        bias, noise = self.passed(R, K)
+        bias[:, : self.fields.shape[1]] -= self.fields
+        return bias, noise
 
 
 @dataclass(frozen=True)
@@ -34,9 +65,8 @@ class BoundFactors:
     noise: Floats
 
     @classmethod
-    def of(cls, R: Floats, K: Floats, fields: Floats, allowance: Floats) -> "BoundFactors":
-        """`fields` is the factor of the fields allowed for; `allowance` is each row's noise."""
-        return cls((R @ K) @ fields - fields, compact(R * allowance))
+    def of(cls, R: Floats, K: Floats, allowance: Allowance) -> "BoundFactors":
+        return cls(*map(compact, allowance.errors(R, K)))
 
     def squares(self, rows: Floats) -> Floats:
         """bias² and noise² for each row p: 2 × rows."""
@@ -93,10 +123,17 @@ class Gap:
     frames: Indices
     removed: BoundFactors
     added: BoundFactors
+    columns: Floats  # in these frames the map R of the readings is R + columns @ move
+    move: Floats
 
     @classmethod
     def of(
-        cls, frames: Indices, factors: Sequence[Floats], columns: Floats, changes: Sequence[Floats]
+        cls,
+        frames: Indices,
+        factors: Sequence[Floats],
+        columns: Floats,
+        move: Floats,
+        changes: Sequence[Floats],
     ) -> "Gap":
         """For a bias and a noise factor that each become `factor + columns @ change`."""
         removed, added = [], []
@@ -104,7 +141,7 @@ class Gap:
             directions = np.linalg.qr(change.T)[0]  # in all others the factor stays as it is
             removed.append(factor @ directions)
             added.append(removed[-1] + columns @ (change @ directions))
-        return cls(frames, BoundFactors(*removed), BoundFactors(*added))
+        return cls(frames, BoundFactors(*removed), BoundFactors(*added), columns, move)
 
 
 def total(squares: Floats, scales: Floats) -> Floats:
@@ -148,9 +185,10 @@ def bounded_fields(basis: Basis, M: float) -> Floats:
     return np.eye(len(basis.constant), len(weights)) * weights
 
 
-def guard(seen: Observations, allowance: Floats, fields: Floats) -> Floats:
+def guard(seen: Observations, allowance: Allowance) -> Floats:
     """The map R with the least bias² + noise² at every point, for these fields and this noise."""
-    return Tikhonov.whitened(seen, allowance, fields).maps(1.0)[1]
+    sigma = np.hypot(allowance.noise, allowance.scatter)
+    return Tikhonov.whitened(seen, sigma, allowance.fields, allowance.shared).maps(1.0)[1]
 
 
 def noise_deviations(freedom: Floats) -> Floats:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices, Mask
-from fem_cauchy.basis.model import BaseFunctions, Prior
+from fem_cauchy.basis.model import BaseFunctions, Basis, Prior
 from fem_cauchy.inverse import bound
 from fem_cauchy.inverse.bad_channels import Screen
-from fem_cauchy.inverse.bound import BoundFactors
+from fem_cauchy.inverse.bound import Allowance, BoundFactors
 from fem_cauchy.inverse.checks import Findings, examine
-from fem_cauchy.inverse.evidence import Evidence, combined
+from fem_cauchy.inverse.correlated import correlated_error
+from fem_cauchy.inverse.evidence import Evidence, Fit, combined
 from fem_cauchy.inverse.linear_model import PLAIN, Hypothesis, LinearModel
 from fem_cauchy.inverse.matrices import without
 from fem_cauchy.inverse.observations import Observations
@@ -38,29 +39,39 @@ class Estimator:
     to_z: Floats
     R: Floats
     guard: Floats
-    sigma: Floats
-    allowance: Floats  # for each row's noise, in the bound
-    fields: Floats  # the factor of the fields that the bound allows for
+    noise: Floats  # each row's standard deviation, without its scatter
+    allowance: Allowance
+    plausible: Floats  # the factor of the fields that the data suggest, as the bound has them
     z_size: float | None  # the rms ‖z‖ of the frames that it was made for; None given M
     choice: Choice
-    findings: Findings
+    findings: Findings  # with independent noise
+    fit: Fit  # with any correlated error, which is `seen.shared`
     factors: BoundFactors  # for a frame that has every row
     priors: tuple[Prior, ...]
     centre: str  # which of the model's
     validation: Validation | None
+    weighs_by_sigma: bool  # and not as one of the paper's functionals does
 
     @property
     def seen(self) -> Observations:
         return self.tikhonov.seen
 
+    @property
+    def sigma(self) -> Floats:
+        return np.hypot(self.noise, self.seen.scatter)
+
+    @property
+    def to_errors(self) -> Floats:
+        """The part of `to_z` that fits the correlated error."""
+        return self.to_z[self.tikhonov.T.shape[1] :]
+
 
 def adapted(estimator: Estimator, seen: Observations) -> Estimator:
     """With the same choices, for the same rows of another K."""
-    tikhonov = Tikhonov(seen, estimator.tikhonov.W, estimator.tikhonov.T)
+    tikhonov = replace(estimator.tikhonov, seen=seen)
     to_z, R = tikhonov.maps(estimator.choice.alpha)
-    fields, allowance = estimator.fields, estimator.allowance
-    guard = bound.guard(seen, allowance, fields) if estimator.z_size is None else R
-    factors = BoundFactors.of(guard, seen.K, fields, allowance)
+    guard = bound.guard(seen, estimator.allowance) if estimator.z_size is None else R
+    factors = BoundFactors.of(guard, seen.K, estimator.allowance)
     return replace(estimator, tikhonov=tikhonov, to_z=to_z, R=R, guard=guard, factors=factors)
 
 
@@ -79,7 +90,7 @@ class Inverse:
 
     def _evidence(self, priors: Sequence[Prior], seen: Observations) -> Evidence:
         if self._kept and self._kept[1] is priors[-1].factor:
-            earlier, names = self._kept[0], ("K", "sigma", "counts")
+            earlier, names = self._kept[0], ("K", "sigma", "counts", "shared")
             if all(np.array_equal(getattr(earlier, name), getattr(seen, name)) for name in names):
                 return self._kept[2].among(priors)
         self._kept = seen, priors[-1].factor, Evidence(seen, priors)
@@ -126,13 +137,20 @@ class Inverse:
         )
         findings = replace(findings, outliers=(*bad, *findings.outliers))
         seen, fit = seen.rows(used), findings.fit
-        sigma = seen.sigma * np.sqrt(fit.variances[seen.group])
-        T = basis.penalty
+        T, stated = basis.penalty, seen.shared
+        correlated = stated[:, :0]
         if T is None:
+            evidence = self._evidence(basis.priors, seen.complete()[1])
+            known = ~findings.estimated
+            fit, correlated = correlated_error(evidence, seen, fit, known, self.positions)
             T = combined(basis.priors, fit.weights / fit.weights.sum())
+        noise, seen = _noise(seen, fit), replace(seen, shared=correlated)
+        sigma = np.hypot(noise, seen.scatter)
 
         def problem(part: Observations, rows: Mask) -> Tikhonov:
-            white = Tikhonov.whitened(part, sigma[rows], T)
+            white = Tikhonov.whitened(
+                part, sigma[rows], T, part.shared / np.sqrt(fit.weights.sum())
+            )
             if misfit is None:
                 return white
             sensors = {g.name: part.sensor[part.group == k] for k, g in enumerate(part.groups)}
@@ -141,11 +159,8 @@ class Inverse:
         rows, block = seen.complete()
         whole = searched = problem(block, rows)
         choice = self._choice(searched, sigma[rows])
-        if (
-            centre != PLAIN
-            and choice.rule == "evidence"
-            and choice.alpha >= choice.alphas.max(initial=0)
-        ):
+        largest = choice.rule == "evidence" and choice.alpha >= choice.alphas.max(initial=0)
+        if centre != PLAIN and largest:
             choice = replace(choice, doubt=None)  # the centre explains the readings as they are
         to_z, R = searched.maps(choice.alpha)
         z_size, pilot = _rms_norm(to_z @ block.data), R @ block.data
@@ -153,40 +168,52 @@ class Inverse:
             whole = problem(seen, np.ones(len(rows), bool))
             to_z, R = whole.maps(choice.alpha)
         freedom = np.where(findings.estimated, fit.freedom * block.data.shape[1], np.inf)
-        allowance = sigma * bound.noise_deviations(freedom)[seen.group]
         varying = pilot + model.centres[centre].mean(axis=1, keepdims=True)
         plausible = bound.plausible_fields(basis, fit, varying, model.drop(varying))
-        if M:
-            fields = bound.bounded_fields(basis, M)
-            if seen.free.shape[1] < basis.free.shape[1]:  # then it bounds u less its mean
-                fields = without(basis.free, fields)
-            guard = bound.guard(seen, allowance, fields)
-        else:
-            fields = bound.with_undecided(basis, plausible, block) if undecided else plausible
-            guard = R
+        allowance = Allowance(
+            fields=self._allowed_fields(basis, plausible, block, undecided),
+            noise=noise * bound.noise_deviations(freedom)[seen.group],
+            scatter=bound.NOISE_DEVIATIONS * seen.scatter,
+            shared=bound.NOISE_DEVIATIONS * seen.shared,
+            worst_case=bool(M),
+        )
+        guard = bound.guard(seen, allowance) if M else R
+        block = replace(block, sigma=sigma[rows], shared=np.hstack([stated, correlated])[rows])
         return Estimator(
             tikhonov=whole,
             to_z=to_z,
             R=R,
             guard=guard,
-            sigma=sigma,
+            noise=noise,
             allowance=allowance,
-            fields=fields,
+            plausible=plausible,
             z_size=None if M else z_size,
             choice=choice,
             findings=findings,
+            fit=fit,
             priors=basis.priors,
             centre=centre,
-            validation=validate(block, plausible, fit.variances, freedom, self.positions),
-            factors=BoundFactors.of(guard, seen.K, fields, allowance),
+            weighs_by_sigma=misfit is None,
+            validation=validate(block, plausible, freedom, self.positions),
+            factors=BoundFactors.of(guard, seen.K, allowance),
         )
+
+    def _allowed_fields(
+        self, basis: Basis, plausible: Floats, seen: Observations, undecided: bool
+    ) -> Floats:
+        if not self.method.prior_bound:
+            return bound.with_undecided(basis, plausible, seen) if undecided else plausible
+        fields = bound.bounded_fields(basis, self.method.prior_bound)
+        if seen.free.shape[1] < basis.free.shape[1]:  # then it bounds u less its mean
+            return without(basis.free, fields)
+        return fields
 
     def _choice(self, tikhonov: Tikhonov, sigma: Floats) -> Choice:
         rule, M = self.method.alpha or "evidence", self.method.prior_bound
         if rule != "a-priori":
             return choose(tikhonov.spectrum(sigma), rule)
         # α = ε²/M². The evidence's estimate stands in for ‖L b‖, or carries M over to that norm.
-        white = Tikhonov.whitened(tikhonov.seen, sigma, tikhonov.T)
+        white = Tikhonov.whitened(tikhonov.seen, sigma, tikhonov.T, tikhonov.E)
         to_z, R = white.maps(choose(white.spectrum(sigma), "evidence").alpha)
         size = _rms_norm(to_z @ white.seen.data)
         if M and size > 0:
@@ -194,6 +221,17 @@ class Inverse:
         noise = np.sum((tikhonov.W.diagonal() * sigma) ** 2)  # in L²(Γ), without the H¹ terms
         alpha = float(noise / size**2) if size**2 > 1e-100 * noise else 1.0
         return Choice(alpha, "a-priori", np.zeros(0), np.zeros(0))
+
+
+def _noise(seen: Observations, fit: Fit) -> Floats:
+    """What the scatter leaves of the variance that was fitted, in the shape of the stated noise."""
+    shape, fitted = seen.sigma**2 - seen.scatter**2, seen.sigma**2 * fit.variances[seen.group]
+    factors = np.ones(len(seen.groups))
+    for group in np.unique(seen.group):
+        own = seen.group == group
+        left = np.median((fitted - seen.scatter**2)[own] / shape[own])
+        factors[group] = max(left, 0.05 * fit.variances[group])
+    return np.sqrt(shape * factors[seen.group])
 
 
 def _rms_norm(columns: Floats) -> float:

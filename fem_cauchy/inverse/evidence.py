@@ -1,8 +1,9 @@
 """How much of each prior, and how much noise, the data call for.
 
 The field is its free directions plus a sum of independent priors with variances θⱼ, so the readings
-have the covariance C = Σ θⱼ (K Tⱼ)(K Tⱼ)ᵀ + diag(v σ²), with one v for each noise group. The
-evidence is their likelihood with the free directions integrated out, multiplied over the frames.
+have the covariance C = Σ θⱼ (K Tⱼ)(K Tⱼ)ᵀ + diag(v σ²), with one v for each noise group.
+Errors that the rows share add to C, with a size that is stated or is learnt like a θ. The evidence
+is the readings' likelihood with the free directions integrated out, multiplied over the frames.
 MacKay's fixed-point iteration raises it. benchmarks/tuning.py tries the constants.
 """
 
@@ -24,6 +25,7 @@ ITERATIONS = 15
 # Among thirty priors, some fit the noise by chance. A prior that determines γ parameters pays about
 # this much times log(1 + γ) / 2 of the log evidence.
 TOLL = 1.0
+_FIRST_CORRELATED = 1e-3  # of the signal's variance
 _LEAST_NOISE = 1e-5  # of the signal: below it, discretisation and rounding take over
 _MESH_ERROR = 2e-3  # of the signal, at most, on a default mesh
 _MOST_DIRECTIONS = 300  # of one group's readings; the rest count as noise
@@ -32,6 +34,7 @@ _MOST_DIRECTIONS = 300  # of one group's readings; the rest count as noise
 @dataclass(frozen=True)
 class Fit:
     weights: Floats  # θ
+    correlated: Floats  # the same for each shared error whose size was learnt
     unseen: Floats  # the variance of each prior that would just begin to show in the data
     variances: Floats  # v
     relative: Floats  # each group's noise over its signal
@@ -52,13 +55,13 @@ def combined(priors: Sequence[Prior], weights: Floats) -> Floats:
     return compact(np.hstack([np.sqrt(weight) * p.factor for weight, p in pairs if p.active]))
 
 
-def _span(K: Floats, K_free: Floats, priors: Sequence[Prior]) -> Floats:
-    """An orthonormal basis of what the priors and the free directions give in these rows."""
+def _span(K: Floats, others: Sequence[Floats], priors: Sequence[Prior]) -> Floats:
+    """An orthonormal basis of what the priors and the `others`' columns give in these rows."""
     if len(K) <= 80:
         return np.eye(len(K))
-    Q, R = scipy.linalg.qr(np.hstack([K, K_free]), mode="economic", check_finite=False)
-    N = K.shape[1]
-    images = [R[:, N:], *(R[:, :N] @ prior.factor for prior in priors)]
+    Q, R = scipy.linalg.qr(np.hstack([K, *others]), mode="economic", check_finite=False)
+    own, *images = np.hsplit(R, np.cumsum([part.shape[1] for part in (K, *others[:-1])]))
+    images += [own @ prior.factor for prior in priors]
     stacked = compact(np.hstack([image / max(np.linalg.norm(image), 1e-300) for image in images]))
     U, s, _ = np.linalg.svd(stacked, full_matrices=False)
     return Q @ U[:, s > 3e-6][:, :_MOST_DIRECTIONS]
@@ -81,8 +84,9 @@ class Evidence:
         self.group, self.sigma, self.counts = seen.group, seen.sigma, seen.counts
         self.active = np.array([prior.active for prior in priors])
         K, self.free = seen.K / seen.sigma[:, None], seen.K_free / seen.sigma[:, None]
-        groups = np.arange(len(self.counts))
-        bases = [_span(K[seen.group == g], self.free[seen.group == g], priors) for g in groups]
+        groups, shared = np.arange(len(self.counts)), seen.shared / seen.sigma[:, None]
+        rows = [seen.group == group for group in groups]
+        bases = [_span(K[own], (self.free[own], shared[own]), priors) for own in rows]
         self.basis = scipy.linalg.block_diag(*bases)
         self.reduced_group = np.repeat(groups, [basis.shape[1] for basis in bases])
         self.spare = self.counts - self._by_reduced_group(np.ones(len(self.reduced_group)))
@@ -90,6 +94,8 @@ class Evidence:
         reduced_K, self.reduced_free = np.hsplit(reduced, [K.shape[1]])
         images = [reduced_K @ prior.factor for prior in priors]
         self.covariances = np.array([(image @ image.T).ravel() for image in images])
+        self.stated = self._covariance(seen.shared)
+        self.priors = len(priors)  # any further covariances are of shared errors
         # The mean square that the smoothest prior gives each group: it makes them comparable.
         squares = self._by_reduced_group((images[0] ** 2).sum(axis=1))
         self.response = np.maximum(squares / np.maximum(self.counts, 1), 1e-300)
@@ -103,6 +109,17 @@ class Evidence:
         other = copy(self)
         other.active = np.array([prior.active for prior in priors])
         return other
+
+    def allowing(self, errors: Sequence[Floats]) -> "Evidence":
+        """With further shared errors (each rows × q), whose sizes are to be learnt."""
+        other = copy(self)
+        other.covariances = np.vstack([self.covariances, *map(self._covariance, errors)])
+        other.active, other._fits = np.r_[self.active, [True] * len(errors)], {}
+        return other
+
+    def _covariance(self, error: Floats) -> Floats:
+        image = self.basis.T @ (error / self.sigma[:, None])
+        return (image @ image.T).ravel()
 
     def _by_group(self, values: Floats) -> Floats:
         return np.bincount(self.group, values, minlength=len(self.counts))
@@ -134,13 +151,17 @@ class Evidence:
         least = _LEAST_NOISE**2 * signal
         v = np.where(known, np.maximum(1, least), 1e-3 * np.maximum(power, 1e-2 * signal))
         traces = self.covariances[:, :: len(y) + 1] @ (1 / signal[self.reduced_group])
-        theta = self.active * len(d) / np.maximum(traces, 1e-6 * traces.max()) / self.active.sum()
+        of_priors = np.arange(len(traces)) < self.priors
+        traces = np.maximum(traces, of_priors * 1e-6 * traces[of_priors].max())
+        theta = self.active * len(d) / traces / self.active[of_priors].sum()
+        theta[~of_priors] = _FIRST_CORRELATED * len(d) / traces[~of_priors]
         gain = 1.0
         for step in range(ITERATIONS + 1):
             P, log_determinant = self._precision(theta, v)
             a, noise = P @ y, v[self.reduced_group]
             wanted, offered = (self.covariances @ np.stack([a @ a.T, P], -1).reshape(-1, 2)).T
-            offered = np.maximum(offered, 1e-12 * np.abs(offered).max() + 1e-300)
+            least_offered = 1e-12 * np.abs(offered[of_priors]).max() + 1e-300
+            offered = np.maximum(offered, np.where(of_priors, least_offered, 1e-300))
             freedom = self.spare + v * self._by_reduced_group(np.diag(P))
             if step == ITERATIONS:
                 break
@@ -159,12 +180,13 @@ class Evidence:
         beyond = (outside / v + self.spare * np.log(v))[self.counts > 0]
         cost = log_determinant + np.sum(a * y) + np.sum(beyond)
         return Fit(
-            weights=theta,
-            unseen=1 / offered,
+            weights=theta[of_priors],
+            correlated=theta[~of_priors],
+            unseen=1 / offered[of_priors],
             variances=v,
             relative=np.sqrt(v / signal),
             freedom=freedom,
-            parameters=float(theta @ offered),
+            parameters=float(theta[of_priors] @ offered[of_priors]),
             log_evidence=float(self.counts[gained].sum() * np.log(gain) - cost / 2),
             gain=gain,
         )
@@ -187,7 +209,7 @@ class Evidence:
     def _precision(self, theta: Floats, v: Floats) -> tuple[Floats, float]:
         """C⁻¹ without the free directions, and the logarithm of its determinant's inverse."""
         size = len(self.reduced_group)
-        C = (theta @ self.covariances).reshape(size, size)
+        C = (theta @ self.covariances + self.stated).reshape(size, size)
         C[np.diag_indices(size)] += v[self.reduced_group] + 1e-14 * np.diag(C)
         try:
             root = scipy.linalg.cholesky(C, lower=True, check_finite=False)

@@ -79,6 +79,8 @@ def _continuation(
         group=np.zeros(rows, int),
         sensor=np.arange(rows),
         sigma=np.ones(rows),
+        scatter=np.zeros(rows),
+        shared=np.zeros((rows, 0)),
         groups=(NoiseGroup("known walls", stated=False, derivative=False),),
         free=np.zeros((lacks.shape[1], level.shape[1])),
         K_free=level,

@@ -26,7 +26,9 @@ class Observations:
     offset: Floats  # d₀: rows × frames, or one column for all frames
     group: Indices
     sensor: Indices
-    sigma: Floats  # as stated, or 1 in a group with no stated noise
+    sigma: Floats  # of the noise and the scatter together; in any unit where no noise is stated
+    scatter: Floats  # each row's own error that grows with the field: of the position, of the mesh
+    shared: Floats  # rows × q: errors that the rows have in common, each of one standard deviation
     groups: tuple[NoiseGroup, ...]
     free: Floats  # N × r: the directions of c that are not penalised; r may be 0
     K_free: Floats  # rows × r: what is read of them
@@ -55,7 +57,8 @@ class Observations:
         return np.array([group.derivative for group in self.groups])[self.group]
 
     def rows(self, chosen: Mask) -> "Observations":
-        by_row = ("K", "readings", "offset", "group", "sensor", "sigma", "K_free")
+        by_row: tuple[str, ...] = ("K", "readings", "offset", "group", "sensor", "sigma", "K_free")
+        by_row += ("scatter", "shared")
         return replace(self, **{name: getattr(self, name)[chosen] for name in by_row})
 
     def frames(self, chosen: Mask) -> "Observations":

@@ -35,6 +35,8 @@ def observe(readings: Readings, model: LinearModel, usable: Mapping[str, Mask]) 
         group=group,
         sensor=np.concatenate(list(sensors.values())),
         sigma=np.concatenate([readings.sigmas.get(n, unknown)[own] for n, own in sensors.items()]),
+        scatter=np.zeros(len(group)),
+        shared=np.zeros((len(group), 0)),
         groups=groups,
         free=free,
         K_free=K_free,

@@ -9,14 +9,15 @@ from fem_cauchy.inverse.observations import Observations, patterns
 
 
 class Predictor:
-    """For fields T z with z standard normal, and each noise group's `variances`.
+    """For fields T z with z standard normal, the shared errors, and each group's `variances`.
 
     With the readings weighted by 1/σ, their precision matrix is I − Q Qᵀ.
     """
 
     def __init__(self, seen: Observations, T: Floats, variances: Floats) -> None:
         sigma = (seen.sigma * np.sqrt(variances[seen.group]))[:, None]
-        self._free, A = seen.K_free / sigma, np.hstack([seen.K_free, seen.K @ T]) / sigma
+        self._free, self._sigma = seen.K_free / sigma, sigma
+        A = np.hstack([seen.K_free, seen.K @ T, seen.shared]) / sigma
         stacked = np.vstack([A, np.eye(A.shape[1])[self._free.shape[1] :]])
         self._Q = scipy.linalg.qr(stacked, mode="economic", check_finite=False)[0][: len(A)]
         self._data = seen.data / sigma
@@ -33,6 +34,11 @@ class Predictor:
             if rows.any():
                 found[:, frames] = self._given(rows, self._data[:, frames])
         return np.nan_to_num(found)
+
+    def weighted(self, columns: Floats) -> Floats:
+        """The readings' precision matrix times these columns."""
+        d = without(self._free, columns / self._sigma)
+        return (d - self._Q @ (self._Q.T @ d)) / self._sigma
 
     def _given(self, rows: Mask, data: Floats) -> Floats:
         Q, held, found = self._Q, self._Q[~rows], np.zeros(data.shape)

@@ -3,7 +3,8 @@
     (z, level) = argmin ‖W (K T z + K F level − (d − d₀))‖² + α ‖z‖²,    c = T z + F level
 
 W weighs the misfit. T is the inverse of the penalty's L, so that ‖z‖ = ‖L b‖. F is usually the
-constant, which if penalised would give different answers in kelvin and in Celsius.
+constant, which if penalised would give different answers in kelvin and in Celsius. Errors E
+that the rows share join K T as further columns, whose part of z is fitted and then left aside.
 """
 
 from dataclasses import dataclass
@@ -25,11 +26,15 @@ class Tikhonov:
     seen: Observations
     W: Any  # sparse, terms × rows
     T: Floats  # N × n
+    E: Floats  # rows × q
 
     @classmethod
-    def whitened(cls, seen: Observations, sigma: Floats, T: Floats) -> "Tikhonov":
+    def whitened(
+        cls, seen: Observations, sigma: Floats, T: Floats, E: Floats | None = None
+    ) -> "Tikhonov":
         """With each reading weighted by 1/σ."""
-        return cls(seen, sparse.diags_array(1 / sigma, format="csr"), T)
+        E = np.zeros((len(seen), 0)) if E is None else E
+        return cls(seen, sparse.diags_array(1 / sigma, format="csr"), T, E)
 
     @cached_property
     def _free(self) -> Floats:
@@ -37,7 +42,7 @@ class Tikhonov:
 
     @cached_property
     def A(self) -> Floats:
-        return without(self._free, self.W @ (self.seen.K @ self.T))
+        return without(self._free, self.W @ np.hstack([self.seen.K @ self.T, self.E]))
 
     @cached_property
     def _svd(self) -> tuple[Floats, Floats, Floats]:
@@ -61,6 +66,15 @@ class Tikhonov:
         to_z = (V * (s / (s**2 + alpha))) @ (self.W.T @ U).T
         return to_z, self._coefficients(to_z, self._to_level)
 
+    def projected(self, data: Floats) -> tuple[Floats, Floats]:
+        """The singular values, and the data's parts along the left singular vectors."""
+        U, s, _ = self._svd
+        return s, U.T @ without(self._free, self.W @ data)
+
+    def from_projected(self, parts: Floats, data: Floats) -> Floats:
+        """c, from z's `parts` along the right singular vectors."""
+        return self._coefficients(self._svd[2] @ parts, self._to_level @ data)
+
     def solve(self, data: Floats, alpha: float, comm: Any) -> Floats:
         """c for each column of `data`, by a least-squares solve with no SVD. Collective."""
         z = least_squares(self.A, without(self._free, self.W @ data), alpha, comm)
@@ -72,6 +86,7 @@ class Tikhonov:
         return np.linalg.solve(self._free.T @ self._free, (self.W.T @ self._free).T)
 
     def _coefficients(self, z: Floats, level_of_data: Floats) -> Floats:
-        penalised = self.T @ z
+        penalised, errors = self.T @ z[: self.T.shape[1]], z[self.T.shape[1] :]
         level = level_of_data - self._to_level @ self.seen.K @ penalised
+        level -= self._to_level @ self.E @ errors
         return penalised + self.seen.free @ level

@@ -41,15 +41,15 @@ def _blocks(points: Floats) -> Indices:
 
 
 def validate(
-    seen: Observations, fields: Floats, variances: Floats, freedom: Floats, positions: Floats
+    seen: Observations, fields: Floats, freedom: Floats, positions: Floats
 ) -> Validation | None:
-    """`seen` has no gap, and the bound allows for the `fields`. None with too few sensors."""
+    """`seen` has no gap, and its true σ. The bound allows for the `fields`. None if too few."""
     sensors, sensor = np.unique(seen.sensor, return_inverse=True)
     if len(sensors) < _FEWEST:
         return None
     frames = seen.readings.shape[1]
     seen = seen.frames(np.arange(frames) % -(-frames // _FRAMES) == 0)
-    predictor = Predictor(seen, fields / BIAS_DEVIATIONS, variances)
+    predictor = Predictor(seen, fields / BIAS_DEVIATIONS, np.ones(len(seen.groups)))
     allowed = noise_deviations(freedom)[seen.group, None]
     block, held = _blocks(positions[sensors])[sensor], np.zeros(seen.readings.shape)
     for number in range(_BLOCKS):

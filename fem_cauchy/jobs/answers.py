@@ -1,6 +1,7 @@
 """The tables of answers. Each column and its bound come from one `Affine`. Not collective."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,10 +9,12 @@ import numpy as np
 
 from fem_cauchy.affine import Affine
 from fem_cauchy.arrays import Floats
+from fem_cauchy.farthest import last_max
 from fem_cauchy.fem.heat import balance_walls
 from fem_cauchy.fem.model import Model
 from fem_cauchy.fem.setup import Facets
 from fem_cauchy.inverse.estimate import Bounded
+from fem_cauchy.jobs.budget import Headline
 from fem_cauchy.jobs.reliable import Criterion
 from fem_cauchy.jobs.solution import Solution
 from fem_cauchy.method import Tables
@@ -19,6 +22,8 @@ from fem_cauchy.problem.laws import State
 from fem_cauchy.problem.quantities import GRADIENT
 
 type Columns = dict[str, Floats]
+EXTREMES = {"lowest": np.argmin, "highest": np.argmax}
+_OF_A_PART = {"heat": "the heat out through {}", "u_mean": "the mean u on {}", "h": "h on {}"}
 
 
 class Answers:
@@ -54,11 +59,8 @@ class Answers:
         """A row for each wanted part."""
         if not (self.solution and self.setup.parts):
             return {}
-        owner, measures = self._owner, self._measures
-        sums = np.eye(len(self.setup.parts))[:, owner]
-        totals = sums @ measures
-        means = sums * measures / totals[:, None]
-        columns = {"part": self._labels, "measure": totals}
+        sums, means = self._weights
+        columns = {"part": self._labels, "measure": sums @ self._measures}
         columns |= self._ask("u_mean", lambda piece: piece.answer(self._u(piece).mixed(means)))
         columns |= self._ask("heat", lambda piece: piece.answer(self._heat(piece).mixed(sums)))
         return columns | self._h(lambda rows: rows.mixed(means))
@@ -82,7 +84,7 @@ class Answers:
         if not (self.solution and "walls" in self.solution.responses):
             return None
         piece, at = self.solution.piece_of(frame)
-        heat, bound = (column[:, at] for column in piece.answer(piece.responses["walls"]["heat"]))
+        heat, bound = (column[:, at] for column in piece.answer(piece.read("walls", "heat")))
         names = balance_walls(self.setup.geometry.walls, self.case.boundary)
         walls = [
             {"wall": name, "heat": float(heat[row]), "bound": float(bound[row])}
@@ -90,6 +92,52 @@ class Answers:
         ]
         imbalance = float(heat[:-1].sum() - heat[-1])
         return {"frame": frame, "walls": walls, "source": float(heat[-1]), "imbalance": imbalance}
+
+    def extreme(self, pick: Callable[[Floats], Any]) -> tuple[int, int]:
+        """The row of `boundary`, and the frame, whose u this picks."""
+        u = self.boundary["u"].reshape(len(self.setup.hidden), -1)
+        row, frame = np.unravel_index(pick(u), u.shape)
+        return int(row), int(frame)
+
+    def headlines(self, frame: int) -> Iterator[Headline]:
+        """The parts in one frame, and the extremes of all frames; or else the least sure probe."""
+        assert self.solution
+        piece, at = self.solution.piece_of(frame)
+        for number in range(len(self.setup.parts)):
+            yield from self._of_part(number, piece, at)
+        for word, pick in EXTREMES.items() if len(self.setup.hidden) else ():
+            yield self._at("hidden", *self.extreme(pick), f"the {word} u on the hidden boundary")
+        if self.setup.probes is not None and not (self.setup.parts or len(self.setup.hidden)):
+            row = last_max(self.probes["bound"].reshape(len(self.setup.probes), -1)[:, frame])
+            yield self._at("probes", row, frame, f"u at probe {row + 1}, whose bound is the widest")
+
+    def _at(self, place: str, row: int, frame: int, name: str) -> Headline:
+        assert self.solution
+        piece, at = self.solution.piece_of(frame)
+        wanted = piece.read(place, "u")[[row]]
+        value, bound = (float(column[0, at]) for column in piece.answer(wanted))
+        return Headline(name, frame, value, bound, wanted)
+
+    def _of_part(self, number: int, piece: Bounded, at: int) -> Iterator[Headline]:
+        (sums, means), frame = (weights[[number]] for weights in self._weights), piece.frames[at]
+
+        def found(key: str) -> float:
+            return float(self.parts[key].reshape(len(self._labels), -1)[number, frame])
+
+        rows = {"heat": self._heat(piece).mixed(sums), "u_mean": self._u(piece).mixed(means)}
+        if "h" in self.parts and np.isfinite(found("h_bound")):
+            flux, above = self._flux(piece).mixed(means), self._above(piece).mixed(means)
+            weights = np.array([[1, -found("h")]]) / piece.values(above)[0, at]
+            rows["h"] = Affine.stacked([flux, above]).mixed(weights)
+        for key, row in rows.items():
+            name = _OF_A_PART[key].format(self._labels[number])
+            yield Headline(name, int(frame), found(key), found(f"{key}_bound"), row)
+
+    @cached_property
+    def _weights(self) -> tuple[Floats, Floats]:
+        """For each part's sum over its facets, and for its mean."""
+        sums = np.eye(len(self.setup.parts))[:, self._owner]
+        return sums, sums * self._measures / (sums @ self._measures)[:, None]
 
     @cached_property
     def _labels(self) -> Floats:
@@ -104,14 +152,15 @@ class Answers:
         return np.concatenate([part.measures for part in self.setup.parts])
 
     def _u(self, piece: Bounded) -> Affine:
-        return piece.responses["facets"]["u"]
+        return piece.read("facets", "u")
 
     def _heat(self, piece: Bounded) -> Affine:
-        return piece.responses["facets"]["heat"]
+        return piece.read("facets", "heat")
 
     def _flux(self, piece: Bounded) -> Affine:
         area = self._measures * self.laws.si_area(self.setup.geometry.dim)
-        return self._heat(piece).scaled(1 / area)
+        flux = self._heat(piece).scaled(1 / area)
+        return _less_slopes(flux, piece, "stretch")  # the same heat, over a wall that has moved
 
     def _h(self, gathered: Callable[[Affine], Affine]) -> Columns:
         """flux / (u − ambient), of the rows that `gathered` makes of the facets'."""
@@ -121,12 +170,16 @@ class Answers:
         marks = gathered(Affine.linear(wanted[:, None] * 1.0)).matrix > 0
 
         def ask(piece: Bounded) -> tuple[Floats, Floats]:
-            u, kelvin = self._u(piece), np.full(len(wanted), self.case.units.u_scale)
-            above = Affine(u.matrix, u.offset - self._ambient(piece)).scaled(kelvin)
-            h, bound = piece.ratio(gathered(self._flux(piece)), gathered(above))
+            h, bound = piece.ratio(gathered(self._flux(piece)), gathered(self._above(piece)))
             return np.where(marks, h, np.nan), np.where(marks, bound, np.nan)
 
         return self._ask("h", ask)
+
+    def _above(self, piece: Bounded) -> Affine:
+        """u − ambient, in kelvin if u is a temperature."""
+        u, kelvin = self._u(piece), np.full(len(self._owner), self.case.units.u_scale)
+        above = replace(u, offset=u.offset - self._ambient(piece))
+        return _less_slopes(above, piece, "ambient").scaled(kelvin)
 
     def _ambient(self, piece: Bounded) -> Floats:
         """Facets × the piece's frames."""
@@ -155,13 +208,19 @@ class Answers:
         return {name: values[:, frames], f"{name}_bound": bounds[:, frames]}
 
     def _read(self, place: str, name: str) -> Columns:
-        return self._ask(name, lambda piece: piece.answer(piece.responses[place][name]))
+        return self._ask(name, lambda piece: piece.answer(piece.read(place, name)))
 
     def _field(self, place: str, tau: Floats) -> Columns:
         if self.solution is None:
             return {"tau": tau, "reliable": self.criterion.met(tau, None)}
         u, bound = self._read(place, "u").values()
         return {"u": u, "tau": tau, "bound": bound, "reliable": self.criterion.met(tau, bound)}
+
+
+def _less_slopes(rows: Affine, piece: Bounded, name: str) -> Affine:
+    if piece.perturbations is None or rows.slopes is None:
+        return rows
+    return replace(rows, slopes=rows.slopes - piece.perturbations.slopes["facets", name])
 
 
 def by_axis(name: str, vectors: Floats) -> Columns:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fem_cauchy.affine import Affine
 from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import InputError, choices
 from fem_cauchy.fem.model import Model
@@ -12,32 +13,36 @@ from fem_cauchy.fem.newton import solve_frame
 from fem_cauchy.fem.shares import positive_share
 from fem_cauchy.inverse.bound import BoundFactors, Gap, total
 from fem_cauchy.inverse.estimate import Bounded
-from fem_cauchy.jobs.forward_solve import forward_fields
+from fem_cauchy.jobs.effect_fields import EffectFields
 from fem_cauchy.jobs.reliable import SHARE_OF_RANGE, Criterion
 from fem_cauchy.jobs.solution import Solution
 from fem_cauchy.method import Tables
 from fem_cauchy.problem.formula import evaluate
 from fem_cauchy.problem.laws import Inputs
+from fem_cauchy.runtime.stack import MPI
 
 
 class Reconstruction:
-    """u and the bound of one solution. `traces` is None after a forward solve."""
+    """u and the bound of one solution. After a forward solve, `traces` has no column."""
 
     def __init__(
-        self, model: Model, traces: Floats | None, solution: Solution, like: "Reconstruction | None"
+        self, model: Model, traces: Floats, solution: Solution, like: "Reconstruction | None"
     ) -> None:
-        self.model, self._traces, self.solution = model, traces, solution
-        self._shared = traces is not None and model.laws.one_operator  # by all frames
+        self.model, self.traces, self.solution = model, traces, solution
+        self._shared = bool(traces.size) and model.laws.one_operator  # by all frames
         # The last factors, and their squares. With `like`, a linear problem's are the same.
         self._last: list = like._last if like and self._shared else [None, None]
-
-    @property
-    def traces(self) -> Floats:
-        assert self._traces is not None
-        return self._traces
+        self._effects: EffectFields | None = like._effects if like else None
 
     def _inputs(self, frame: int) -> Inputs:
-        return self.model.case.inputs(self.solution.readings, frame)
+        perturbations = self.solution.piece_of(frame)[0].perturbations
+        inputs = self.model.case.inputs(self.solution.readings, frame)
+        return {**inputs, **(perturbations.applied if perturbations else {})}
+
+    def effects(self, piece: Bounded) -> EffectFields:
+        if not (self._effects and self._effects.suit(piece)):
+            self._effects = EffectFields(self.model, self.traces, piece)
+        return self._effects
 
     def _squares(self, *pairs: BoundFactors) -> Floats:
         factors = [factor for pair in pairs for factor in (pair.bias, pair.noise)]
@@ -65,18 +70,35 @@ class Reconstruction:
 
     def u(self, frame: int) -> Floats:
         piece, at = self.solution.piece_of(frame)
-        values = np.zeros(len(self.model.geometry.trace))
-        if self._traces is not None:
-            values = self.traces @ piece.coefficients[:, at]
-        return solve_frame(self.model.forward, values, self._inputs(frame))
+        values = self.traces @ piece.coefficients[:, at]
+        u = solve_frame(self.model.forward, values, self._inputs(frame))
+        if piece.perturbations and piece.perturbations.shift.any():
+            u = u + self.effects(piece).moved(piece, at)
+        return u
 
     def both(self, frame: int) -> tuple[Floats, Floats]:
-        if self._traces is None:
-            return forward_fields(self.model, self._inputs(frame))
         u = self.u(frame)  # first, since it linearises the operator that the bound needs
         piece, at = self.solution.piece_of(frame)
         gap = next((gap for gap in piece.gaps if at in gap.frames), None)
-        return u, self._bounds(piece, self._with_gap(piece, gap), [at])[:, 0]
+        bound = np.zeros(len(u))
+        if self.traces.size:
+            bound = self._bounds(piece, self._with_gap(piece, gap), [at])[:, 0]
+        return u, piece.joined(bound, self.effects(piece).each(piece, at))
+
+    def near(self, point: Floats, frame: int) -> Affine:
+        """The changes of u at the node nearest to a point."""
+        forward, piece = self.model.forward, self.solution.piece_of(frame)[0]
+        distances = np.linalg.norm(forward.space.points - point, axis=1)
+        least = forward.space.comm.allreduce(distances.min(initial=np.inf), MPI.MIN)
+        weights = 1.0 * (distances <= least * (1 + 1e-6))
+        weights /= forward.space.comm.allreduce(weights.sum())
+        self.u(frame)
+        blocks = [weights @ fields for _, fields in forward.fields(self.traces)]
+        matrix = forward.space.comm.allreduce(np.concatenate([np.zeros(0), *blocks]))[None]
+        if piece.perturbations is None:
+            return Affine.linear(matrix)
+        slopes = [weights @ own for own in self.effects(piece).slopes()]
+        return Affine(matrix, np.zeros((1, 1)), forward.space.comm.allreduce(np.array([slopes])))
 
     def each_frame(self, share: Any) -> Iterator[tuple[int, Floats, Floats]]:
         """The frames, with u and the bound. The ranks `share` each get some of them."""
@@ -90,6 +112,8 @@ class Reconstruction:
 
     def _in_blocks(self, piece: Bounded, share: Any) -> Iterator[tuple[int, Floats, Floats]]:
         forward, whole = self.model.forward, np.ones(len(piece.frames), bool)
+        forward.suit(self._inputs(0))
+        effects = self.effects(piece)
         for lacking in piece.gaps:
             whole[lacking.frames] = False
         for gap, frames in [(None, np.flatnonzero(whole)), *((g, g.frames) for g in piece.gaps)]:
@@ -97,7 +121,8 @@ class Reconstruction:
             for block, fields in forward.fields(self.traces, columns, share):
                 bounds = self._bounds(piece, squares, frames[block])
                 for frame, u, bound in zip(frames[block].tolist(), fields.T, bounds.T, strict=True):
-                    yield frame, u + forward.particular(self._inputs(frame)), bound
+                    rest = forward.particular(self._inputs(frame)) + effects.moved(piece, frame)
+                    yield frame, u + rest, piece.joined(bound, effects.each(piece, frame))
 
 
 class Fields:
@@ -109,7 +134,7 @@ class Fields:
         self.model, self.tables, self.output = model, tables, model.case.output
         self.solved: Reconstruction | None = None
         if solution:
-            traces = tables.functions.traces if tables.functions else None
+            traces = tables.functions.traces if tables.functions else model.meter.traces
             self.solved = Reconstruction(model, traces, solution, like.solved if like else None)
         self.names = ["u", "tau", "bound", "reliable"] if solution else ["tau", "reliable"]
         if solution and self.output.true_solution:

@@ -27,6 +27,10 @@ FLOATING = (
     "a mean of 0 over the walls that are not known, and the bound is that of u so shifted. "
     "Gradients, fluxes and heat are not affected."
 )
+NO_MESH_ERROR = (
+    "This prepared problem is of an earlier format, so the bound lacks the mesh's error and the "
+    "budget lacks the sensitivities. Prepare it again to get them."
+)
 
 
 def about_tau(geometry: Geometry, tolerance: float | None = None) -> Iterator[str]:
@@ -218,6 +222,14 @@ def about_fit(readings: Readings, estimator: Estimator) -> Iterator[str]:
             )
     if estimator.choice.doubt:
         yield estimator.choice.doubt
+
+
+def about_correlation(estimator: Estimator) -> Iterator[str]:
+    if estimator.seen.shared.size:
+        yield (
+            "Neighbouring sensors miss in the same way, as with an error of the model. That error "
+            "was learnt from the readings, and the estimate and the bound allow for it."
+        )
 
 
 def about_likeness(

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from fem_cauchy.errors import coordinates
+from fem_cauchy.farthest import last_max
 from fem_cauchy.fem.level_sets import level_set
 from fem_cauchy.fem.model import Model
-from fem_cauchy.jobs import notices, summary
+from fem_cauchy.jobs import budget, notices, summary
 from fem_cauchy.jobs.answers import Answers, Columns, by_axis
 from fem_cauchy.jobs.fields import Fields
 from fem_cauchy.jobs.solution import Solution
@@ -24,13 +26,14 @@ class Outcome:
         self.frames = solution.frames if solution else 1
         self.has_frames = bool(solution and solution.has_frames)
         self.strongest_frame = solution.strongest_frame if solution else 0
-        self.warnings = solution.warnings if solution else ()
+        self.warnings = (*solution.warnings, *budget.warnings(solution)) if solution else ()
         self.fields: Fields = Fields(model, tables, solution, like.fields if like else None)
         self.answers = Answers(model, tables, solution, self.fields.criterion)
         self._share: float | None = None
         if model.comm.size > 1:  # it may need every rank, and later only one may ask for it
             self._reliable_share()
         self.isotherm = self._isotherm()
+        self._widest_band = self._of_isotherm()
 
     def _reliable_share(self) -> float:
         if self._share is None:
@@ -53,6 +56,25 @@ class Outcome:
             columns["frame"] = np.repeat(np.arange(self.frames), [len(own) for own in widths])
         return columns | {"bound": np.concatenate(widths)}
 
+    def _of_isotherm(self) -> list[budget.Headline]:
+        """Its error is that of u there, over the gradient."""
+        columns, solved, frame = self.isotherm, self.fields.solved, self.strongest_frame
+        if not (columns and solved):
+            return []
+        widths = columns["bound"] * (columns.get("frame", frame) == frame)
+        if not (len(widths) and 0 < widths.max() < np.inf):
+            return []
+        widest, level = last_max(widths), self.model.case.output.isotherm or 0.0
+        point = np.array([columns[axis][widest] for axis in "xyz" if axis in columns])
+        with self.model.progress.stage("isotherm"):
+            row = solved.near(point, frame)
+        piece, at = solved.solution.piece_of(frame)
+        row = row.scaled(widths[widest] / piece.answer(row)[1][:, at])
+        name = (
+            f"the place of the isotherm {level:g} near {coordinates(point)}, where it is least sure"
+        )
+        return [budget.Headline(name, frame, 0.0, float(widths[widest]), row)]
+
     @cached_property
     def summary(self) -> dict[str, Any]:
         model, tables, solution = self.model, self.tables, self.solution
@@ -63,6 +85,10 @@ class Outcome:
         if solution:
             found |= summary.of_solution(model, tables, solution)
             found |= summary.of_answers(self.answers, self.strongest_frame)
-            notes += [*solution.notes, *notices.about_answers(case, self.isotherm)]
+            headlines = [*self.answers.headlines(self.strongest_frame), *self._widest_band]
+            found["budget"] = [budget.of_answer(solution, answer) for answer in headlines]
+            found["learnt"] = budget.learnt(solution)
+            notes += [*solution.notes, *budget.notes(solution)]
+            notes += notices.about_answers(case, self.isotherm)
         notes += notices.about_tau(model.geometry, criterion.tolerance)
         return found | {"warnings": list(self.warnings), "notes": notes} | summary.costs(model)

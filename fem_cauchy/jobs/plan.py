@@ -30,6 +30,7 @@ from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.laws import State
 from fem_cauchy.problem.readings import Readings
 from fem_cauchy.problem.settings import Method
+from fem_cauchy.problem.uncertainty import Uncertainty
 from fem_cauchy.read.readings import read_readings
 from fem_cauchy.runtime.parallel import on_root
 from fem_cauchy.runtime.progress import log
@@ -163,9 +164,8 @@ class Plan:
         readings = Readings(self._candidates.positions, **columns)
         usable = {name: self._candidates.can_read(name) & readings.given(name) for name in sigmas}
         seen = observe(readings, self._linear, usable)
-        allowance = bound.NOISE_DEVIATIONS * seen.sigma
-        guard = bound.guard(seen, allowance, self._fields)
-        factors = bound.BoundFactors.of(guard, seen.K, self._fields, allowance)
+        allowance = bound.Allowance.plain(self._fields, bound.NOISE_DEVIATIONS * seen.sigma)
+        factors = bound.BoundFactors.of(bound.guard(seen, allowance), seen.K, allowance)
         factors = factors.shortened(functions.traces, self._linear.responses)
         squares = forward.sums_of_squares(functions.traces, [factors.bias, factors.noise])
         bounds = np.sqrt(squares).sum(axis=0)
@@ -216,6 +216,10 @@ def plan(case: Case, comm: Any = None) -> Plan:
         model.mesh()
         found = model.from_body(lambda body: find_candidates(case, body))
         plain = Method(collar_width=0, smoothness=2, prior_bound=case.method.prior_bound)
-        model.restate(replace(case, readings=found.readings, probes=found.target, method=plain))
+        case = replace(case, readings=found.readings, probes=found.target, method=plain)
+        model.restate(replace(case, uncertainty=Uncertainty()))
         model.place(found.readings)
-        return Plan(model, method.prepare(model), found)
+        proposal = Plan(model, method.prepare(model), found)
+    if case.uncertainty:
+        proposal.summary["notes"].append("A plan's bounds leave [uncertainty] out; solve's do not.")
+    return proposal

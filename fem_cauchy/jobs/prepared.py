@@ -1,6 +1,7 @@
 """The entry points: solve, reliability, and a problem prepared once for many readings."""
 
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
@@ -8,13 +9,15 @@ import numpy as np
 
 from fem_cauchy import method
 from fem_cauchy.errors import InputError, coordinates
+from fem_cauchy.fem.mesh_error import other_degree
 from fem_cauchy.fem.model import Model
 from fem_cauchy.inverse.estimator import Inverse
 from fem_cauchy.inverse.linear_model import LinearModel
-from fem_cauchy.jobs.forward_solve import other_degree, solve_forward
+from fem_cauchy.jobs.forward_solve import solve_forward
 from fem_cauchy.jobs.outcome import Outcome
+from fem_cauchy.jobs.refining import finer_case, mesh_dominates
 from fem_cauchy.jobs.result import Result
-from fem_cauchy.jobs.solution import find_solution
+from fem_cauchy.jobs.solution import Solution, find_solution
 from fem_cauchy.jobs.stored import store
 from fem_cauchy.method import Tables
 from fem_cauchy.problem.case import Case
@@ -32,6 +35,8 @@ class Prepared:
         self._model, self._tables, self._own = model, tables, model.case.readings
         self._inverse: Inverse | None = None  # none where every wall is known
         self._variant: Prepared | None = None  # the same, for readings that these tables do not fit
+        self._finer: Prepared | None = None  # and for readings that need a finer model
+        self._why_finer = ""  # in such a one
         if tables.functions and model.setup.sensors:
             linear = None
             if tables.responses:
@@ -52,15 +57,34 @@ class Prepared:
             self._check_positions(readings)
             self._model.case.check_readings(readings)
             prepared = self._maker_of(earlier, readings) if earlier else self._for(readings)
-        model, inverse = prepared._model, prepared._inverse
-        with model.working():
-            with model.progress.stage("inverse" if inverse else "forward"):
-                if inverse and readings:
-                    kept = earlier.solution if earlier else None
-                    solution = find_solution(model, inverse, readings, kept)
-                else:
-                    solution = solve_forward(model, readings)
-            return Result(Outcome(model, prepared._tables, solution, earlier))
+        solution = prepared._solution(readings, earlier.solution if earlier else None)
+        if not earlier and (finer := prepared._finer_for(solution)):
+            prepared, solution = finer, finer._solution(readings, None)
+        with prepared._model.working():
+            return Result(Outcome(prepared._model, prepared._tables, solution, earlier))
+
+    def _solution(self, readings: Readings | None, like: Solution | None) -> Solution:
+        model, inverse = self._model, self._inverse
+        with model.working(), model.progress.stage("inverse" if inverse else "forward"):
+            if not (inverse and readings):
+                return solve_forward(model, readings)
+            found = find_solution(model, inverse, readings, like)
+        return replace(found, notes=(*found.notes, self._why_finer)) if self._why_finer else found
+
+    def _finer_for(self, solution: Solution) -> "Prepared | None":
+        if not self._model.comm.bcast(mesh_dominates(solution)):
+            return None
+        if self._finer is None and (found := finer_case(self._model)):
+            self._model.close()
+            self._finer = prepare(found[0], self._model.comm)
+            self._finer._why_finer = found[1]
+            self._finer._model.progress.add(self._model.progress)
+        return self._finer
+
+    @property
+    def _family(self) -> "list[Prepared]":
+        made = (other._family for other in (self._variant, self._finer) if other)
+        return [self, *chain(*made)]
 
     def _check_positions(self, readings: Readings) -> None:
         x, expected = readings.positions, self._own.positions if self._own else np.zeros(0)
@@ -99,7 +123,7 @@ class Prepared:
         return self._variant
 
     def _maker_of(self, earlier: Outcome, readings: Readings) -> "Prepared":
-        for prepared in filter(None, (self, self._variant)):
+        for prepared in self._family:
             if prepared._model is earlier.model and earlier.solution:
                 if not prepared._has_normals_of(readings):
                     raise InputError(
@@ -125,14 +149,14 @@ class Prepared:
 
     def close(self) -> None:
         """Free PETSc's matrices and factors now."""
-        for prepared in filter(None, (self, self._variant)):
+        for prepared in self._family:
             prepared._model.close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        for prepared in filter(None, (self, self._variant)):
+        for prepared in self._family:
             prepared._model.leave(failed=failure is not None)
 
 
@@ -147,12 +171,12 @@ def prepare(case: Case, comm: Any = None) -> Prepared:
             case.check_readings(case.readings)
         model.mesh()
         model.place(case.readings)
-        if model.geometry.walls.open.any():
+        some_open = bool(model.geometry.walls.open.any())
+        if some_open:
             _check_readings(model)
-            return Prepared(model, method.prepare(model))
         model.check_driven()
-        model.add_degree(other_degree(model), case.readings)
-        return Prepared(model, method.prepare(model, tau_only=True))
+        model.add_degree(other_degree(model))
+        return Prepared(model, method.prepare(model, tau_only=not some_open))
 
 
 def _check_readings(model: Model) -> None:

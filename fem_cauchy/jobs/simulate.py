@@ -15,7 +15,6 @@ from fem_cauchy.errors import InputError, choices
 from fem_cauchy.fem.model import Model
 from fem_cauchy.fem.newton import solve_for_values
 from fem_cauchy.fem.readers import Read
-from fem_cauchy.fem.responses import Meter
 from fem_cauchy.problem import limits
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.formula import evaluate
@@ -109,7 +108,6 @@ def _exact(model: Model, formula: str | None, frames: list[Inputs]) -> Read:
             f"{case.source}: there is no field to simulate. Give a formula with --field."
         )
     model.check_driven()
-    meter = Meter(model.forward, model.setup, np.zeros((len(geometry.trace), 0)))
     read, solves = [], bool(formula)
     for inputs in frames:
         values = evaluate(formula or "0", geometry.trace.points, names=inputs)
@@ -119,7 +117,7 @@ def _exact(model: Model, formula: str | None, frames: list[Inputs]) -> Read:
             )
         solved = solve_for_values(model.forward, values, inputs)
         solves = solves and _matches(model, solved, str(formula), inputs, values)
-        read.append(meter.at_sensors(solved, inputs))
+        read.append(model.meter.at_sensors(solved, inputs))
     if solves:
         read = [_from_formula(model, str(formula), inputs) for inputs in frames]
     elif formula and model.comm.rank == 0:
@@ -150,7 +148,7 @@ def _from_formula(model: Model, formula: str, inputs: Inputs) -> Read:
     )
     read = {name: (at(step * d) - at(-step * d)) / (2 * step) for name, d in directions.items()}
     read["u"] = at(0.0)
-    return reader.rule(model.laws, inputs, read)(read, True)
+    return reader.whole(model.laws, inputs, read)
 
 
 def write_readings(path: Path, readings: Readings) -> None:

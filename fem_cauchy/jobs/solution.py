@@ -90,7 +90,7 @@ def find_solution(
     given, overloads = readings, {name: _overloads(v) for name, v in readings.values.items()}
     if any(marks.any() for marks in overloads.values()):
         model.case.check_readings(readings := given.without(overloads))
-    estimates = method.reconstruct(model, inverse, readings, like.estimator if like else None)
+    estimates = method.reconstruct(model, inverse, readings, like.estimates[0] if like else None)
     found = Solution(readings, tuple(estimates), (), ())
     warnings, notes = notices.about_readings(given, sensors, geometry.size)
     warnings[:0] = notices.about_overloads(given, overloads)
@@ -101,7 +101,10 @@ def find_solution(
     else:
         warnings[:0] = notices.about_fit(readings, found.estimator)
         warnings += notices.about_coverage(geometry, sensors, readings, found.estimator.seen)
+        notes += notices.about_correlation(found.estimator)
         notes += [notices.MIRROR] if found.estimator.findings.simpler_mirror else []
+    if model.other is None:
+        notes.append(notices.NO_MESH_ERROR)
     if model.case.level_floats(readings):
         notes.append(notices.FLOATING)
     M = inverse.method.prior_bound

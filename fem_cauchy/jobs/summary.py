@@ -13,7 +13,7 @@ from fem_cauchy.arrays import Floats
 from fem_cauchy.basis.model import BaseFunctions
 from fem_cauchy.fem.model import Model
 from fem_cauchy.inverse.estimator import Estimator
-from fem_cauchy.jobs.answers import Answers
+from fem_cauchy.jobs.answers import EXTREMES, Answers
 from fem_cauchy.jobs.solution import Solution
 from fem_cauchy.method import Tables
 from fem_cauchy.problem.readings import Points
@@ -29,6 +29,8 @@ def settings(model: Model) -> dict[str, Any]:
     found = {name: part.model_dump(mode="json", exclude_none=True) for name, part in parts.items()}
     if case.units:
         found = {"units": case.units.model_dump(exclude_none=True)} | found
+    if case.uncertainty:
+        found["uncertainty"] = case.uncertainty.model_dump(mode="json", exclude_defaults=True)
     found["domain"]["mesh_size"] = case.domain.mesh_size or geometry.mesh_size
     if case.readings and model.setup.sensors:
         found["data"] = {"file": case.readings.points.source} | {
@@ -78,7 +80,7 @@ def _prior(functions: BaseFunctions, estimator: Estimator) -> dict[str, Any]:
     if functions.basis.penalty is not None:
         width = functions.collars[0].width if functions.collars else 0.0
         return found | {"collar_width": width, "smoothness": None, "mixture": []}
-    fit = estimator.findings.fit
+    fit = estimator.fit
     if functions.fluxes:
         found["centre"] = estimator.centre
     shares: dict[tuple, float] = defaultdict(float)
@@ -90,9 +92,14 @@ def _prior(functions: BaseFunctions, estimator: Estimator) -> dict[str, Any]:
     return found | {key: mixture[0][key] for key in keys[:2]} | {"mixture": mixture}
 
 
-def _extreme(boundary: dict[str, Floats], dim: int, pick: Any) -> dict[str, Any]:
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _extreme(answers: Answers, pick: Any) -> dict[str, Any]:
+    boundary, dim = answers.boundary, answers.setup.geometry.dim
     u, bound = (boundary[name].reshape(len(boundary["x"]), -1) for name in ("u", "bound"))
-    row, frame = np.unravel_index(pick(u), u.shape)
+    row, frame = answers.extreme(pick)
     position = [float(boundary[axis][row]) for axis in "xyz"[:dim]]
     return {
         "u": float(u[row, frame]),
@@ -113,7 +120,9 @@ def of_solution(model: Model, tables: Tables, solution: Solution) -> dict[str, A
         own = seen.group == number
         sigma = estimator.sigma[own]
         source = "estimated" if findings.estimated[number] else "stated"
-        noise[group.name] = {"sigma": float(np.sqrt(np.mean(sigma**2))), "source": source}
+        noise[group.name] = {"sigma": _rms(estimator.noise[own]), "source": source}
+        if seen.shared[own].any():
+            noise[group.name]["correlated"] = _rms(np.linalg.norm(seen.shared[own], axis=1))
         misfit[group.name] = float(np.sqrt(np.nanmean((residuals[own] * sigma[:, None]) ** 2)))
     given = model.case.method.prior_bound
     dead = {name: np.isnan(value).any(axis=1) for name, value in readings.values.items()}
@@ -154,10 +163,9 @@ def of_solution(model: Model, tables: Tables, solution: Solution) -> dict[str, A
 def of_answers(answers: Answers, frame: int) -> dict[str, Any]:
     """The extremes of all frames, and the parts and the heat balance of one."""
     found: dict[str, Any] = {}
-    boundary, parts, dim = answers.boundary, answers.parts, answers.setup.geometry.dim
+    boundary, parts = answers.boundary, answers.parts
     if len(boundary["x"]):
-        extremes = {"lowest": np.argmin, "highest": np.argmax}
-        found["hidden_boundary"] = {k: _extreme(boundary, dim, f) for k, f in extremes.items()}
+        found["hidden_boundary"] = {k: _extreme(answers, f) for k, f in EXTREMES.items()}
     if parts:
         columns = [(c[:, frame] if c.ndim == 2 else c).tolist() for c in parts.values()]
         rows = [

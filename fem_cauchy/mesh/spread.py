@@ -4,25 +4,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fem_cauchy.arrays import Floats, Mask
+from fem_cauchy.farthest import farthest_points
 from fem_cauchy.mesh import cells
 from fem_cauchy.mesh.boundary import BoundaryMesh
 from fem_cauchy.mesh.curves import chains
-
-
-def last_max(values: Floats) -> int:
-    """An arg max that rounding does not decide."""
-    return int(np.flatnonzero(values >= values.max() * (1 - 1e-7))[-1])
-
-
-def farthest_points(points: Floats, start: Floats, count: int) -> tuple[Floats, float]:
-    """`count` points far from one another, and how far the rest are from them at most."""
-    columns = np.ascontiguousarray((points - start).T)
-    chosen, squares = [start], (columns**2).sum(axis=0)
-    while len(chosen) < count:
-        index = last_max(squares)
-        chosen.append(points[index])
-        np.minimum(squares, ((columns - columns[:, [index]]) ** 2).sum(axis=0), out=squares)
-    return np.array(chosen), float(np.sqrt(squares.max()))
 
 
 def spread_over(boundary: BoundaryMesh, chosen: Mask, count: int) -> Floats:

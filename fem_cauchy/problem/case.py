@@ -12,6 +12,7 @@ from fem_cauchy.problem.formula import BUILT_IN
 from fem_cauchy.problem.quantities import GRADIENT
 from fem_cauchy.problem.readings import Points, Readings
 from fem_cauchy.problem.settings import Method, Output, Planning, Solver
+from fem_cauchy.problem.uncertainty import Uncertainty
 from fem_cauchy.problem.units import Units
 from fem_cauchy.problem.values import columns_used, names_used
 from fem_cauchy.problem.walls import DRIVING, SETS_THE_LEVEL, Boundary, Kind
@@ -31,6 +32,7 @@ class Case:
     output: Output = field(default_factory=Output)
     plan: Planning = field(default_factory=Planning)
     units: Units = field(default_factory=Units)
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
     source: str = "the case"
 
     @property
@@ -79,6 +81,19 @@ class Case:
                 )
         if self.method.resolved().functional != "sensors":
             self._check_plain()
+        self._check_uncertainty()
+
+    def _check_uncertainty(self) -> None:
+        stated, known = self.uncertainty, self.boundary.known
+        ambients = [wall.ambient for wall in known] + [part.ambient for part in self.output.part]
+        lacking = {
+            "conductivity": ("[domain] gives none", self.domain.conductivity is None),
+            "h": ("no known wall has one", not any(wall.h for wall in known)),
+            "ambient": ("no wall or part has one", all(value is None for value in ambients)),
+        }
+        for key, (why, lacks) in lacking.items():
+            if lacks and getattr(stated, key):
+                raise InputError(f"{self.source}: [uncertainty] has {key}, but {why}. Remove it.")
 
     def _check_plain(self) -> None:
         by_region = self.domain.conductivity
@@ -108,6 +123,13 @@ class Case:
                 f"Add it to [domain] in {self.source}."
             )
         self.inputs(readings, 0)
+        stated = {f"a gain of {name}": name for name in self.uncertainty.gain}
+        for key, name in (stated | ({"an offset": "u"} if self.uncertainty.offset else {})).items():
+            if name not in readings.values:
+                raise InputError(
+                    f"{self.source}: [uncertainty] has {key}, but {source} has no readings of "
+                    f"{name}. It has {', '.join(readings.values)}: name one of those, or remove it."
+                )
         if "u" in readings.values and not self.walls_set_the_level:
             lacking, what = np.isnan(readings.values["u"]), "reading of u, so its level is unknown"
         else:

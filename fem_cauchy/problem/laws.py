@@ -14,10 +14,11 @@ from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import InputError, coordinates
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.formula import evaluate
+from fem_cauchy.problem.uncertainty import Input
 from fem_cauchy.problem.values import Tensor, Value, changes_with_frames, names_used
 from fem_cauchy.problem.walls import DRIVING, SETS_THE_LEVEL
 
-type Inputs = Mapping[str, float]  # of one frame: its number, and its value in each column used
+type Inputs = Mapping[str, float]  # of one frame: its number, its columns' values, and any θ learnt
 
 
 class OutOfRange(InputError):
@@ -28,11 +29,18 @@ class OutOfRange(InputError):
 class Material:
     conductivity: Tensor
     source: Value = 0.0
+    region: str = ""  # where its conductivity has an uncertainty of its own
 
     @property
     def harmonic(self) -> bool:
         """Whether Δu = 0 within it."""
         return isinstance(self.conductivity, float) and not self.source
+
+
+def learnt(inputs: Inputs, *kinds: str) -> dict[str, float]:
+    """The θ of these kinds of uncertain input."""
+    starts = tuple(Input(kind).key for kind in kinds)
+    return {key: value for key, value in inputs.items() if key.startswith(starts)}
 
 
 @dataclass(frozen=True)
@@ -139,7 +147,17 @@ class Laws:
             k = k * np.eye(len(rows)) if len(rows[0]) == 1 else k
             least = np.linalg.eigvalsh(k)[:, 0]
         self._refuse(least <= 0, least, given, state, place, "It must be positive")
-        return k * (self.units.u_scale / self.units.metres)
+        factor = 1 + state.inputs.get(Input("conductivity", self.name_of(material)).key, 0)
+        return k * (factor * self.units.u_scale / self.units.metres)
+
+    def name_of(self, material: Material) -> str:
+        """The regions that share its conductivity; nothing if the whole body does."""
+        given, stated = self.domain.conductivity, self.case.uncertainty.conductivity
+        if material.region or not isinstance(given, dict):
+            return material.region
+        apart = set(map(str, stated)) if isinstance(stated, dict) else set()
+        alike = (str(name) for name, k in given.items() if k == material.conductivity)
+        return ", ".join(name for name in alike if name not in apart)
 
     def source(self, material: Material, state: State) -> Floats:
         return self.value(material.source, state, "[domain] source") * self.units.metres
@@ -147,7 +165,8 @@ class Laws:
     def wall_value(self, name: str, key: str, state: State) -> Floats:
         """One of a condition's values; 0 where it has none."""
         given, place = getattr(self.conditions[name], key) or 0.0, f"[boundary] {name}: {key}"
-        found = self.value(given, state, place)
+        found, change = self.value(given, state, place), state.inputs.get(Input(key, name).key, 0)
+        found = found * (1 + change) if key == "h" else found + change
         if key == "h":
             self._refuse(found < 0, found, given, state, place, "It cannot be negative")
         if key == "emissivity":

@@ -137,10 +137,11 @@ class Readings:
         return ~np.isnan(self.values[name]).all(axis=1)
 
     def without(self, left_out: Mapping[str, Mask]) -> "Readings":
+        return self.less({name: np.where(marks, np.nan, 0) for name, marks in left_out.items()})
+
+    def less(self, changes: Mapping[str, Floats]) -> "Readings":
         other = copy(self)
-        other.__dict__["values"] = {
-            n: np.where(left_out[n], np.nan, v) for n, v in self.values.items()
-        }
+        other.__dict__["values"] = {n: v - changes.get(n, 0) for n, v in self.values.items()}
         return other
 
     @property

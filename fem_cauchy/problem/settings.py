@@ -77,6 +77,10 @@ class Part(Section):
     def label(self) -> str:
         return self.name or " + ".join(map(str, self.on))
 
+    @property
+    def title(self) -> str:
+        return f"part {self.label}"
+
 
 class Output(Section):
     """What is wanted, what counts as reliable, and a known field to compare with.

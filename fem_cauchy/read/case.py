@@ -15,6 +15,7 @@ from fem_cauchy.problem.domain import Domain
 from fem_cauchy.problem.readings import Points, Readings
 from fem_cauchy.problem.section import Positive, Section, SettingError
 from fem_cauchy.problem.settings import Method, Output, Part, Planning, Solver
+from fem_cauchy.problem.uncertainty import Uncertainty
 from fem_cauchy.problem.units import Units
 from fem_cauchy.problem.walls import Boundary, Condition
 from fem_cauchy.read.readings import read_points, read_readings
@@ -43,6 +44,7 @@ _SECTIONS: dict[str, type[Section]] = {
     "domain": Domain,
     "boundary": Boundary,
     "data": _Data,
+    "uncertainty": Uncertainty,
     "method": Method,
     "solver": Solver,
     "output": Output,
@@ -77,7 +79,8 @@ def read_case(path: str | Path, *, data: bool = True) -> Case:
 
     domain, boundary, source = section("domain"), section("boundary"), section("data")
     sigmas = {} if data else {"u_sigma": source.u_sigma, "dudn_sigma": source.dudn_sigma}
-    settings = {table: section(table) for table in ("method", "solver", "output", "units")}
+    others = ("uncertainty", "method", "solver", "output", "units")
+    settings = {table: section(table) for table in others}
     case = Case(domain, boundary, plan=section("plan", **sigmas), source=str(path), **settings)
     readings = _readings(document, source, case) if data and "data" in tables else None
     return replace(case, readings=readings, probes=_probes(document, probes, case.units))
@@ -143,6 +146,8 @@ def _value(document: Document, table: str, key: str, value: Any) -> Any:
         return [_path(document, table, key, item) for item in items]
     if key == "file" or (key in _PATHS and isinstance(value, str)):
         return _path(document, table, key, value)
+    if key == "gain" and isinstance(value, dict):
+        return _standard_keys(document, table, value)
     if key in _POSITIONS:
         return _selectors(document, table, value)
     if key == "choices" and isinstance(value, dict):

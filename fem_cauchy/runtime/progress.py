@@ -32,6 +32,10 @@ class Progress:
         if self.speaks and own > _QUIET_SECONDS:
             log.info("%s: done in %.1f s", name, own)
 
+    def add(self, other: "Progress") -> None:
+        for stage, spent in other.seconds.items():
+            self.seconds[stage] = self.seconds.get(stage, 0) + spent
+
     def rounded(self) -> dict[str, float]:
         """The seconds of each stage, for a summary."""
         return {stage: round(spent, 3) for stage, spent in self.seconds.items()}

@@ -81,6 +81,9 @@ def fingerprint(case: Case) -> dict[str, str | None]:
     probes = None if case.probes is None else Points.of(case.probes, "the probes").coordinates
     plain: dict[str, Any] = {"mode": "json", "exclude_defaults": True}
     parts = [part.model_dump(include={"on"}, **plain) for part in case.output.part]
+    stated = case.uncertainty  # its sizes may change freely
+    regions = list(stated.conductivity) if isinstance(stated.conductivity, dict) else []
+    moved = [regions, list(stated.shifted), bool(stated.position)]
     return {
         "geometry": _digest(files, stems) if case.domain.mesh is None else None,
         FURTHER_FILES: _digest(further),
@@ -92,6 +95,7 @@ def fingerprint(case: Case) -> dict[str, str | None]:
         "[units]": _digest(case.units.model_dump()) if case.units else None,
         "[output] parts": _digest(parts) if parts else None,
         "[output] gradient": _digest(True) if case.output.gradient else None,
+        "[uncertainty] regions, shapes or position": _digest(moved) if any(moved) else None,
     }
 
 

@@ -12,6 +12,7 @@ from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.geometry import Geometry
 from fem_cauchy.fem.harmonic_measure import HarmonicMeasure
 from fem_cauchy.fem.model import Model
+from fem_cauchy.fem.motion import Motion, Move, Shift
 from fem_cauchy.fem.readers import PointReader
 from fem_cauchy.fem.setup import Facets, Sensors, Setup
 from fem_cauchy.fem.trace import Trace
@@ -25,12 +26,12 @@ from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.laws import Material
 from fem_cauchy.runtime.parallel import Comm, on_root
 
-FORMAT = 2
+FORMAT = 3
 # The file holds these classes and their fields by name: a change to one of them is a new FORMAT.
 _CLASSES = (
     Setup, Geometry, Trace, Outline, Walls, Facets, Sensors, Arcs, PointReader, Functionals,
     Tables, HarmonicMeasure, BaseFunctions, CollarUsed, Basis, Prior, Continued, Affine, Cells,
-    Mesh, Materials, Material,
+    Mesh, Materials, Material, Motion, Move, Shift,
 )  # fmt: skip
 
 
@@ -38,8 +39,9 @@ def save(model: Model, tables: Tables, path: Path) -> None:
     """Collective."""
 
     def write() -> None:
+        other = model.other.setup if model.other else None
         header = {"format_version": FORMAT, "fingerprint": fingerprint(model.case)}
-        archive.write(path, header, (model.setup, tables, model.cells))
+        archive.write(path, header, (model.setup, tables, model.cells, other))
 
     with model.working():
         on_root(model.comm, write)
@@ -49,25 +51,28 @@ def load(path: Path, case: Case, comm: Comm | None) -> tuple[Model, Tables]:
     """Collective."""
     model = Model(case, comm)
 
-    def read() -> tuple[Setup, Tables]:
-        setup, tables, cells = _read(path, case)
+    def read() -> tuple[Setup, Tables, Setup | None]:
+        setup, tables, cells, other = _read(path, case)
         if model.body and not same_body(model.body, cells, setup.geometry):
             raise _for_another_problem(path, case, ["geometry", "tags"])
         model.cells, model.body = cells, None
-        return setup, tables
+        return setup, tables, other
 
     with model.working(), model.progress.stage("load"):
         case.check_readings(case.readings)
         if case.domain.mesh is not None:
             model.mesh()
-        model.setup, tables = on_root(model.comm, read)
+        model.setup, tables, other = on_root(model.comm, read)
+        if other:
+            model.add_degree(other.geometry.trace.degree, other)
     return model, tables
 
 
-def _read(path: Path, case: Case) -> tuple[Setup, Tables, Cells]:
+def _read(path: Path, case: Case) -> tuple[Setup, Tables, Cells, Setup | None]:
+    """The last is that of the other degree, which formats 1 and 2 lack."""
     header = archive.read_header(path)
     version, stored = header.get("format_version"), header.get("fingerprint", {})
-    if version not in (1, FORMAT):
+    if version not in range(1, FORMAT + 1):
         raise InputError(
             f"{path} has the format version {version}, and this release reads versions 1 to "
             f"{FORMAT}. Upgrade fem-cauchy, or prepare the problem again."
@@ -77,11 +82,17 @@ def _read(path: Path, case: Case) -> tuple[Setup, Tables, Cells]:
         del wanted[FURTHER_FILES]
         if case.domain.mesh is not None:
             del wanted["geometry"]
+    if version != FORMAT and case.uncertainty:
+        raise InputError(
+            f"{path} is of an earlier format, which cannot allow for the [uncertainty] of "
+            f"{case.source}. Prepare it again."
+        )
     if differ := [key for key, digest in wanted.items() if stored.get(key) != digest]:
         raise _for_another_problem(path, case, differ)
     if version == 1:
-        return format1.read(path)
-    return archive.read_body(path, {kind.__name__: kind for kind in _CLASSES})
+        return (*format1.read(path), None)
+    stored = archive.read_body(path, {kind.__name__: kind for kind in _CLASSES})
+    return stored[0], stored[1], stored[2], stored[3] if version == FORMAT else None
 
 
 def _for_another_problem(path: Path, case: Case, differ: list[str]) -> InputError:

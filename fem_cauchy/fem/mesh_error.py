@@ -1,0 +1,87 @@
+"""The mesh's error, from a second solve on the same mesh with elements of another degree.
+
+A higher degree gives the error itself. A lower one is far cheaper, and gives an error that is too
+large by about the ratio of a feature's length to a cell's, which the two solutions also show.
+`benchmarks/solids.py` tries the constants. All is collective.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats
+from fem_cauchy.fem.model import Model
+from fem_cauchy.fem.newton import solve_frame
+from fem_cauchy.fem.space import Space
+from fem_cauchy.fem.trace import Trace
+from fem_cauchy.mesh import cells
+from fem_cauchy.meshing import sizing
+from fem_cauchy.problem.laws import Inputs
+
+FROM_HIGHER = 1.2  # near a singularity the higher degree removes only a part of the error
+FROM_LOWER = 0.7  # on the estimated ratio of the two errors
+_RATIOS = (0.005, 0.5)
+_MOST_UNKNOWNS = {2: 1_000_000, 3: 150_000}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`weight` times any difference between the two solutions is a standard deviation of it."""
+
+    other: Floats  # the other degree's field, in its own space
+    difference: Floats  # at this degree's unknowns
+    rms: float
+    weight: float
+
+
+def affordable(model: Model, finer_by: float) -> bool:
+    """Whether a solve with so many times the unknowns along each axis is quick."""
+    geometry = model.geometry
+    unknowns = sizing.unknowns(geometry.cells, geometry.dim, model.case.domain.degree)
+    return bool(unknowns * finer_by**geometry.dim <= _MOST_UNKNOWNS[geometry.dim])
+
+
+def other_degree(model: Model) -> int:
+    """Where the mesh's error is the only one, as in a forward solve, it is worth the higher."""
+    degree, forward = model.case.domain.degree, not model.geometry.walls.open.any()
+    higher = degree == 1 or (forward and affordable(model, (degree + 1) / degree))
+    return degree + 1 if higher else degree - 1
+
+
+def compare(model: Model, field: Floats, values: Floats, inputs: Inputs) -> Comparison:
+    """For the `field` that has these `values` of the base functions' sum."""
+    assert model.other
+    own, space = model.forward.space, model.other.forward.space
+    other = solve_frame(model.other.forward, _carried(values, own.trace, space.trace), inputs)
+    difference = _in(own, space.function("", other)) - field
+    weight, in_higher, size = FROM_HIGHER, difference, own.size
+    if space.trace.degree > own.trace.degree:
+        in_higher, size = other - _in(space, own.function("", field)), space.size
+    else:
+        weight = float(np.clip(FROM_LOWER * _cell_over_feature(own, field, difference), *_RATIOS))
+    rms = np.sqrt(own.comm.allreduce(in_higher @ in_higher) / size)
+    rounding = 1e-11 * max(np.abs(own.extremes(field)))
+    return Comparison(other, difference, float(rms + rounding / weight), weight)
+
+
+def _in(space: Space, function: Any) -> Floats:
+    target = space.function("", np.zeros(space.owned))
+    target.interpolate(function)
+    return target.x.array[: space.owned]
+
+
+def _carried(values: Floats, source: Trace, target: Trace) -> Floats:
+    """Nodal values of one trace, at the nodes of another on the same facets."""
+    shapes = cells.shapes(source.degree, cells.nodes(source.dim - 1, target.degree))
+    found = np.zeros(len(target))
+    found[target.nodes] = values[source.nodes] @ shapes.T
+    return found
+
+
+def _cell_over_feature(space: Space, field: Floats, difference: Floats) -> float:
+    """Where the error is. That of degree q is about this ratio^q of u's change in a cell."""
+    errors, changes = (np.ptp(space.by_own_cell(f), axis=1) for f in (difference, field))
+    ratios = np.minimum(errors / np.maximum(changes, 1e-300), 1) ** (1 / (space.trace.degree - 1))
+    weighted, whole = space.comm.allreduce(np.array([errors**2 @ ratios, errors @ errors]))
+    return float(weighted / whole) if whole > 0 else 0.0

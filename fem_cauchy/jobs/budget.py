@@ -1,0 +1,117 @@
+"""The budget of each headline answer, and what was learnt of the inputs, for the summary."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fem_cauchy.affine import Affine
+from fem_cauchy.inverse import budget
+from fem_cauchy.inverse.estimate import Bounded
+from fem_cauchy.jobs.solution import Solution
+from fem_cauchy.problem.uncertainty import MESH, POSITION, RELATIVE, UNIFORM, Input
+
+_HELP = {
+    budget.NOISE: "Quieter sensors, or more of them, would help most.",
+    budget.UNSEEN: "Sensors nearer to it, or a known condition on a further wall, would help most.",
+    budget.CORRELATED: "Neighbouring sensors miss alike, so a truer model would help most.",
+    MESH: "A finer mesh would help most: halve mesh_size.",
+    POSITION: "Knowing the sensors' positions better would help most.",
+}
+_DETERMINED = 0.7  # of the stated standard deviation: what the readings leave of it, at most
+_CONTRADICTED = 4.0  # stated standard deviations
+
+
+@dataclass(frozen=True)
+class Headline:
+    """An answer in one frame. Its error is that of `row`, which belongs to that frame's piece."""
+
+    name: str
+    frame: int
+    value: float
+    bound: float
+    row: Affine
+
+
+def of_answer(solution: Solution, answer: Headline) -> dict[str, Any]:
+    piece, at = solution.piece_of(answer.frame)
+    sizes = budget.contributions(piece, answer.row, at)
+    total = sum(size**2 for size in sizes.values()) or 1.0
+    ranked = sorted(sizes, key=lambda source: -sizes[source])
+    sources = [{"source": s, "bound": sizes[s], "share": sizes[s] ** 2 / total} for s in ranked]
+    return {
+        "answer": answer.name,
+        "frame": answer.frame,
+        "value": answer.value,
+        "bound": answer.bound,
+        "sources": sources,
+        "advice": _HELP.get(ranked[0], f"Knowing the {ranked[0]} better would help most."),
+        "sensitivities": list(_sensitivities(piece, answer, at)),
+    }
+
+
+def _sensitivities(piece: Bounded, answer: Headline, at: int) -> Iterator[dict[str, Any]]:
+    for one, slope in budget.sensitivities(piece, answer.row, at).items():
+        step = 0.01 if one.kind in RELATIVE else one.sigma or 1.0
+        effect, change = slope * step / _unit(one), "1%" if one.kind in RELATIVE else f"{step:g}"
+        if abs(effect) > 1e-3 * answer.bound:
+            words = f"{change} in the {one.label} moves this by {abs(effect):.2g}"
+            caveat = "" if one.sigma else ", which is not in the bound"
+            yield {
+                "input": one.label,
+                "change": step,
+                "effect": effect,
+                "in_bound": bool(one.sigma),
+                "words": f"{words}{caveat}.",
+            }
+
+
+def _unit(one: Input) -> float:
+    """What a unit of θ changes the input by."""
+    return UNIFORM if one.kind == "shape" else 1.0
+
+
+def learnt(solution: Solution) -> list[dict[str, Any]]:
+    """Each stated input: its change from the case's value, and how well that is known."""
+    found = solution.pieces[0].perturbations
+    if found is None or not solution.estimates:
+        return []
+    rows = []
+    for one, shift, spread in zip(found.inputs, found.shift, found.spread, strict=True):
+        if one.sigma and not one.mode:
+            left = float(np.linalg.norm(spread))
+            rows.append(
+                {
+                    "input": one.label,
+                    "relative": one.kind in RELATIVE,
+                    "stated": one.sigma,
+                    "change": float(found.applied.get(one.key, 0) + shift) * _unit(one),
+                    "sigma": left * _unit(one),
+                    "determined": left < _DETERMINED * one.sigma,
+                }
+            )
+    return rows
+
+
+def _in_words(row: dict[str, Any]) -> str:
+    scale, unit = (100, "%") if row["relative"] else (1, "")
+    change, sigma, stated = (scale * row[key] for key in ("change", "sigma", "stated"))
+    return (
+        f"the {row['input']} by {change:+.3g}{unit} ± {sigma:.2g}{unit} (one standard deviation; "
+        f"±{stated:g}{unit} was stated)"
+    )
+
+
+def notes(solution: Solution) -> Iterator[str]:
+    for row in (row for row in learnt(solution) if row["determined"]):
+        yield f"The readings correct {_in_words(row)}. The answers include that."
+
+
+def warnings(solution: Solution) -> Iterator[str]:
+    for row in learnt(solution):
+        if abs(row["change"]) > _CONTRADICTED * row["stated"]:
+            yield (
+                f"The readings contradict [uncertainty]: they would change {_in_words(row)}. Check "
+                "that value and its unit, or state a larger uncertainty."
+            )
