@@ -1,9 +1,9 @@
 """The bound when the inputs are off: ./run python benchmarks/uncertainty.py [--draws 40] [BODY ...]
 
-Each input is drawn from its stated distribution, alone and then all together. The synthetic readings
-and the truth come from that perturbed problem, solved by collocation with harmonic functions in
-closed form, and so without the product. Last, the readings get a correlated error that nobody
-states. It prints the tables of docs/accuracy.md.
+Each input is drawn from its stated distribution, alone and then all together. The synthetic
+readings and the truth come from that perturbed problem, solved by collocation with harmonic
+functions in closed form, and so without the product. Last, the readings get a correlated error that
+nobody states. It prints the tables of docs/accuracy.md.
 """
 
 import argparse
@@ -238,7 +238,7 @@ def with_stated(body: Body, stated: dict, draws: int) -> tuple[list[float], int]
 
 
 def with_correlated(body: Body, covariance: Callable, draws: int) -> tuple[float, int, int]:
-    """The coverage on the wall, the runs that warned, and those that neither did nor covered 90%."""
+    """The coverage on the wall, the runs that warned, and the others that covered under 90%."""
     places = body.measured.spread(body.sensors)
     sizes, vectors = np.linalg.eigh(covariance(cdist(places, places) / 0.03))
     covered, warned = [], []

@@ -9,7 +9,7 @@ from fem_cauchy.arrays import Floats
 from fem_cauchy.basis.base_functions import BoundaryFunctions, Family
 from fem_cauchy.basis.model import Basis
 from fem_cauchy.basis.modes import Modes
-from fem_cauchy.basis.priors import Maker, Sides, automatic, one_collar
+from fem_cauchy.basis.priors import Maker, Sides, automatic, behind_a_film, one_collar
 from fem_cauchy.fem.norms import BoundaryNorms
 from fem_cauchy.problem.settings import Method
 
@@ -20,27 +20,25 @@ def own_family(points: Floats, norms: BoundaryNorms, modes: Modes) -> Family:
 
 
 def _orthonormal(
-    norms: BoundaryNorms, modes: Modes, families: Sequence[Family], size: float, whole: bool
+    norms: BoundaryNorms, first: Floats, families: Sequence[Family], size: float, most: int | None
 ) -> Floats:
-    """The modes, followed by what the families' traces need beyond them: nodes × N.
+    """The functions `first`, followed by what the families' traces need beyond them: nodes × N.
 
-    With `whole` nothing of them is lost. Otherwise the rest is cut where it stops mattering.
+    Without `most` nothing of them is lost. Otherwise the rest is cut where it stops mattering.
     """
     root = np.sqrt(norms.mass / norms.mass.sum())[:, None]
-    known, rests = root * modes.values, [np.zeros((len(root), 0))]
+    known, rests = root * first, [np.zeros((len(root), 0))]
     for family in families:
         traces = root * family.traces / (1 + family.phi.waves)
         # A wide collar's functions cancel one another on Γ, so they must be kept more precisely.
-        precision = 1e-6 if whole or family.width > 0.3 * size else 1e-4
+        precision = 1e-6 if most is None or family.width > 0.3 * size else 1e-4
         rests.append(traces / (precision * np.linalg.norm(traces, axis=0).max()))
     rest = np.hstack(rests)
     rest -= known @ (known.T @ rest)
     squares, vectors = np.linalg.eigh(rest.T @ rest)
-    count = int(np.sum(squares > 1))
-    most = modes.values.shape[1] // (3 if norms.dim == 2 else 2)
-    extra = rest @ vectors[:, ::-1][:, : count if whole else min(count, most)]
+    extra = rest @ vectors[:, squares > 1][:, ::-1][:, :most]
     extra = np.linalg.qr(extra - known @ (known.T @ extra))[0]
-    return np.hstack([modes.values, extra / np.where(root > 0, root, np.inf)])
+    return np.hstack([first, extra / np.where(root > 0, root, np.inf)])
 
 
 def _penalty(family: Family, norms: BoundaryNorms, nodal: Floats, kind: str, size: float) -> Floats:
@@ -60,12 +58,19 @@ def make_basis(
     modes: Modes,
     own: Family,
     families: Sequence[Family],
+    film: Floats | None,
     sides: Sides,
     method: Method,
 ) -> tuple[Floats, Basis, Maker]:
-    """The common basis at the nodes of ∂Ω, the priors in it, and the maker of ∂Ω's own priors."""
+    """The common basis at the nodes of ∂Ω, the priors in it, and the maker of ∂Ω's own priors.
+
+    `film` holds the traces of the modes behind a film, where those are needed.
+    """
     single = method.collar_width is not None or method.functional != "sensors"
-    Q = _orthonormal(norms, modes, families, sides.size, whole=single)
+    filmed = [] if film is None else [replace(own, traces=film)]
+    Q = _orthonormal(norms, modes.values, filmed, sides.size, None)
+    most = None if single else len(modes.sizes) // (3 if norms.dim == 2 else 2)
+    Q = _orthonormal(norms, Q, families, sides.size, most)
     project = Q.T * (norms.mass / norms.mass.sum())
     constant = project.sum(axis=1)
     makers = [Maker(replace(f, traces=project @ f.traces), constant, sides) for f in families]
@@ -84,6 +89,9 @@ def make_basis(
             nodal = (families[0] if families else own).traces
             penalty = _penalty(maker.family, norms, nodal, str(method.functional), sides.size)
             priors = reserve
+    for family in filmed if penalty is None else ():
+        maker = Maker(replace(family, traces=project @ family.traces), constant, sides)
+        priors += behind_a_film(maker, norms.dim, method.smoothness)
     factor, varying = norms.factor(norms.length), Q - constant
     gram = varying.T @ ((factor.T @ factor) @ varying) / norms.mass.sum()
     squares, vectors = np.linalg.eigh(gram)

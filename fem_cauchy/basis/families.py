@@ -11,6 +11,7 @@ from fem_cauchy.basis.base_functions import Family, boundary_functions
 from fem_cauchy.basis.cavities import dipole_priors
 from fem_cauchy.basis.collars import Collar, mode_count
 from fem_cauchy.basis.common_basis import make_basis, own_family
+from fem_cauchy.basis.film import film_traces
 from fem_cauchy.basis.model import BaseFunctions, CollarUsed, Continued
 from fem_cauchy.basis.modes import Modes, smoothest_modes
 from fem_cauchy.basis.priors import Sides, of_collars, of_fluxes
@@ -52,9 +53,13 @@ def join_families(
     if failures and not families:
         notes.append("There is no collar: Ω̃ = Ω.")
 
+    film = film_traces(model, modes) if model.setup.balanced else None
+
     def join() -> BaseFunctions:
         used = tuple(CollarUsed(f.width, len(f.phi.waves), f.conforming) for f in families)
-        return _joined(model, modes, [*families, *_without_collar(geometry, collars)], used, notes)
+        return _joined(
+            model, modes, [*families, *_without_collar(geometry, collars)], film, used, notes
+        )
 
     return on_root(model.comm, join)
 
@@ -69,6 +74,7 @@ def _joined(
     model: Model,
     modes: Modes,
     families: list[Family],
+    film: Floats | None,
     used: tuple[CollarUsed, ...],
     notes: list[str],
 ) -> BaseFunctions:
@@ -83,7 +89,7 @@ def _joined(
         size=geometry.size,
     )
     own = own_family(trace.points, norms, modes)
-    Q, basis, maker = make_basis(norms, modes, own, families, sides, method)
+    Q, basis, maker = make_basis(norms, modes, own, families, film, sides, method)
     if geometry.dim == 3 and method.collar_width is None:
         project = Q.T * (norms.mass / norms.mass.sum())
         dipoles = dipole_priors(geometry.outline, trace.points, project, basis.constant)

@@ -6,7 +6,7 @@ or a singularity there, and leaves the field smooth elsewhere.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -138,6 +138,14 @@ def automatic(makers: list[Maker], own: Maker, dim: int, order: float | None) ->
         priors += own.prior(at(2 + rough), "outer wall", own.outer)
         priors += own.prior(at(4 + rough), "holes' walls", ~own.outer)
     return [*priors, *own.prior(at(2 + rough), "everywhere"), *own.hidden(at(1.5 + rough))]
+
+
+def behind_a_film(maker: Maker, dim: int, order: float | None) -> list[Prior]:
+    rough = (dim - 2) / 2
+    orders = (3 + rough, 1 + rough) if order is None else (order,)
+    priors = [prior for own in orders for prior in maker.prior(own, "")]
+    priors += [*maker.hidden(orders[-1]), *maker.patches(orders[-1], 6)]
+    return [replace(prior, where="behind a film") for prior in priors]
 
 
 def one_collar(maker: Maker, order: float | None) -> list[Prior]:

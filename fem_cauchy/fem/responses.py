@@ -12,7 +12,7 @@ from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.linearisation import Linearisation, Loads
 from fem_cauchy.fem.readers import Read
 from fem_cauchy.fem.setup import Setup
-from fem_cauchy.problem.laws import Inputs
+from fem_cauchy.problem.laws import Inputs, State
 from fem_cauchy.runtime.parallel import failures_shared
 from fem_cauchy.runtime.stack import MPI
 
@@ -66,8 +66,8 @@ class Meter:
 
     def at_sensors(self, field: Floats, inputs: Inputs) -> Read:
         """Of a whole solution."""
-        read = self._points(field[:, None])["sensors"]
-        return self.setup.readers["sensors"].whole(self.forward.laws, inputs, read)
+        table = self.read(field, self.forward.linearisation.loads(inputs))
+        return {name: rows for (place, name), rows in table.items() if place == "sensors"}
 
     def read(self, field: Floats, loads: Loads, of: Linearisation | None = None) -> Table:
         """All of a whole solution: by default, of the present linearisation."""
@@ -97,16 +97,36 @@ class Meter:
             for place, values in self._points(fields).items()
         }
         if "guessed" in read:
-            read |= self._walls(fields, loads, read.pop("guessed")["flux"])
+            residuals = self._residuals(fields, loads)
+            read |= self._walls(fields, loads, residuals, read.pop("guessed")["flux"])
+            if self.setup.balanced:
+                self._balance(read["sensors"], residuals)
         return {(place, name): rows for place in read for name, rows in read[place].items()}
 
-    def _walls(self, fields: Floats, loads: Loads | None, gradient_flux: Floats) -> dict[str, Read]:
-        forward, geometry, terms = self.forward, self.setup.geometry, self.forward.walls
-        space, linearisation = forward.space, self._linearisation
-        residuals = -(linearisation.operator.boundary_rows @ fields)
+    def _residuals(self, fields: Floats, loads: Loads | None) -> Floats:
+        """At each trace node: the outward flux, integrated against its shape function."""
+        space, residuals = (
+            self.forward.space,
+            -(self._linearisation.operator.boundary_rows @ fields),
+        )
         if loads:
             residuals += (space.from_nodes.T @ loads.inside)[:, None]
-        residuals = forward.volume.scale * space.comm.allreduce(residuals)
+        return self.forward.volume.scale * space.comm.allreduce(residuals)
+
+    def _balance(self, read: Read, residuals: Floats) -> None:
+        balanced, reader = self.setup.balanced, self.setup.readers["sensors"]
+        assert balanced
+        own, laws = balanced.sensors, self.forward.laws
+        state = State(reader.positions[own], np.zeros(len(own)), self._linearisation.inputs)
+        k = reader.materials[own].conductivity(laws, state)
+        read["flux"][own] = balanced(residuals)
+        read["dudn"][own] = -read["flux"][own] / (k if k.ndim == 1 else k[:, 0, 0])[:, None]
+
+    def _walls(
+        self, fields: Floats, loads: Loads | None, residuals: Floats, gradient_flux: Floats
+    ) -> dict[str, Read]:
+        forward, geometry, terms = self.forward, self.setup.geometry, self.forward.walls
+        space, linearisation = forward.space, self._linearisation
         nodal = space.on_boundary(fields)
         u = terms.from_nodes @ nodal
         flux = u * (0 if linearisation.slope is None else linearisation.slope[:, None])

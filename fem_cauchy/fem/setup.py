@@ -7,9 +7,10 @@ import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.body.body import Body
-from fem_cauchy.body.placement import place_probes, place_sensors
+from fem_cauchy.body.placement import Placement, place_probes, place_sensors
 from fem_cauchy.body.walls import part_facets
 from fem_cauchy.errors import InputError
+from fem_cauchy.fem.balanced_flux import BalancedFlux, balanced_flux, on_good_conductors
 from fem_cauchy.fem.functionals import Functionals, each_axis, recovered_derivatives
 from fem_cauchy.fem.geometry import Geometry
 from fem_cauchy.fem.heat import guessed_facets
@@ -101,6 +102,7 @@ class Setup:
     guessed: Indices  # the facets whose gradient the heat needs
     readers: dict[str, PointReader]  # at "hidden", "probes", and perhaps "sensors" and "guessed"
     motion: Motion | None = None  # where positions or shapes are uncertain
+    balanced: BalancedFlux | None = None  # where sensors lie on a good conductor
 
     @property
     def part_facets(self) -> Indices:
@@ -114,21 +116,26 @@ def set_up(case: Case, body: Body, readings: Readings | None) -> Setup:
     geometry = Geometry.of(body, degree)
     hidden = _facets(body, body.walls.hidden, boundary.measures * laws.weight(boundary.centres))
     readers = {"hidden": on_facets(body, degree, hidden.indices, boundary.middles[hidden.indices])}
+    terms, balanced = WallTerms(geometry, laws), None
     if readings:
-        sensors, readers["sensors"] = _sensors(case, body, readings)
+        placed = _placed(case, body, readings)
+        sensors, readers["sensors"] = _sensors(case, body, readings, placed)
+        if (on_metal := on_good_conductors(body, placed)).any():
+            balanced = balanced_flux(body, terms, placed, on_metal)
     probes, readers["probes"] = _probes(case, body)
     masks = [part_facets(case, boundary, part) for part in case.output.part]
     wanted = np.any([np.zeros(len(boundary), bool), *masks], axis=0)
     guessed = guessed_facets(geometry.trace, body.walls, case.boundary, wanted)
     if masks or laws.driven or case.domain.conductivity is not None:
         readers["guessed"] = at_quadrature(body, degree, guessed)
-    terms = WallTerms(geometry, laws)  # a part's measures follow its curves, as its heat does
-    parts = [_facets(body, mask, terms.measures) for mask in masks]
+    parts = [_facets(body, mask, terms.measures) for mask in masks]  # curved, as for their heat
     motion = None
     if case.uncertainty.position or case.uncertainty.shifted:
         buried = sensors.buried if sensors else np.zeros(0, bool)
         motion = find_motion(case, body, geometry.trace, readers, buried)
-    return Setup(geometry, hidden, sensors, probes, tuple(parts), guessed, readers, motion)
+    return Setup(
+        geometry, hidden, sensors, probes, tuple(parts), guessed, readers, motion, balanced
+    )
 
 
 def _facets(body: Body, chosen: Mask, measures: Floats) -> Facets:
@@ -152,14 +159,19 @@ def _gradient(case: Case, body: Body, spots: Spots) -> dict[str, Functionals]:
     return dict(zip(GRADIENT, _recovered(case, body, spots, each_axis(spots)), strict=False))
 
 
-def _sensors(case: Case, body: Body, readings: Readings) -> tuple[Sensors, PointReader]:
+def _placed(case: Case, body: Body, readings: Readings) -> Placement:
     dim, walls = body.mesh.dim, body.walls
     points = readings.points.within(dim, case.domain.label)
     if dim == 2 and "dudz" in readings.values:
         raise InputError(f"{points.source}: {case.domain.label} is plane. Remove the column dudz.")
     allowed = walls.measured if case.boundary.measured else walls.kind != Kind.AXIS
-    placed = place_sensors(body, points, readings.on_walls, readings.normals, allowed)
-    spots, chosen = placed.spots, placed.has_normal
+    return place_sensors(body, points, readings.on_walls, readings.normals, allowed)
+
+
+def _sensors(
+    case: Case, body: Body, readings: Readings, placed: Placement
+) -> tuple[Sensors, PointReader]:
+    spots, chosen, walls = placed.spots, placed.has_normal, body.walls
     sensors = Sensors(
         positions=placed.positions,
         normals=placed.normals,

@@ -1,7 +1,8 @@
 """An error that nobody stated and that neighbouring sensors share, as one of the model does.
 
-In each noise group its covariance is a sum of terms φ exp(−distance / length), for a short length
-and a long one. The evidence learns each φ along with the priors' weights.
+In each noise group its covariance is φ exp(−distance / length), with a length well beyond the
+sensors' spread: the error wanders from one sensor to the next. The evidence learns each φ along
+with the priors' weights. Shorter or smoother kernels find no more, and take more from sound fields.
 """
 
 from collections.abc import Iterator
@@ -14,8 +15,9 @@ from fem_cauchy.farthest import farthest_points, last_max
 from fem_cauchy.inverse.evidence import Evidence, Fit
 from fem_cauchy.inverse.observations import Observations
 
-KERNELS = (lambda d: np.exp(-d / 3),)  # over the sensors' rms distance from their centre
-TO_ADOPT = 3.0  # of the log evidence. Always adopted, it would cost sound data a tenth in accuracy.
+_LENGTH = 3.0  # over the sensors' rms distance from their centre
+# Gains in log evidence. Always adopted, it would cost sound data a tenth in accuracy.
+TO_ADOPT, PLAIN = 1.5, 4.0
 _FEWEST = 12  # readings of a kind
 _LANDMARKS = 200  # what is finer than their spacing counts as noise
 
@@ -28,12 +30,11 @@ def _patterns(seen: Observations, positions: Floats) -> Iterator[Floats]:
         squares, landmarks = (points**2).sum(axis=1), points
         if len(points) > _LANDMARKS:
             landmarks = farthest_points(points, points[last_max(squares)], _LANDMARKS)[0]
-        for kernel in KERNELS if squares.any() else ():
-            size = np.sqrt(squares.mean())
-            sizes, vectors = np.linalg.eigh(kernel(cdist(landmarks, landmarks) / size))
+        if length := _LENGTH * np.sqrt(squares.mean()):
+            sizes, vectors = np.linalg.eigh(np.exp(-cdist(landmarks, landmarks) / length))
             kept = sizes > 1e-9 * sizes[-1]
             factor = np.zeros((len(seen), kept.sum()))
-            factor[own] = kernel(cdist(points, landmarks) / size) @ vectors[:, kept]
+            factor[own] = np.exp(-cdist(points, landmarks) / length) @ vectors[:, kept]
             yield factor / np.sqrt(sizes[kept])
 
 
@@ -47,7 +48,7 @@ def correlated_error(
     rows, block = seen.complete()
     if patterns := list(_patterns(seen, positions)):
         fit = evidence.allowing([pattern[rows] for pattern in patterns]).fit(block, known)
-        if (fit.log_evidence - white.log_evidence) > TO_ADOPT:
+        if fit.log_evidence - white.log_evidence > TO_ADOPT:
             pairs = zip(fit.correlated, patterns, strict=True)
             return fit, np.hstack([np.sqrt(weight) * pattern for weight, pattern in pairs])
     return white, np.zeros((len(seen), 0))

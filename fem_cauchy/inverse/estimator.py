@@ -174,7 +174,7 @@ class Inverse:
             fields=self._allowed_fields(basis, plausible, block, undecided),
             noise=noise * bound.noise_deviations(freedom)[seen.group],
             scatter=bound.NOISE_DEVIATIONS * seen.scatter,
-            shared=bound.NOISE_DEVIATIONS * seen.shared,
+            shared=bound.CORRELATED_DEVIATIONS * seen.shared,
             worst_case=bool(M),
         )
         guard = bound.guard(seen, allowance) if M else R

@@ -7,6 +7,7 @@ from fem_cauchy.basis.model import BaseFunctions, Basis, CollarUsed, Continued, 
 from fem_cauchy.body.materials import Materials
 from fem_cauchy.body.walls import Walls
 from fem_cauchy.errors import InputError
+from fem_cauchy.fem.balanced_flux import BalancedFlux
 from fem_cauchy.fem.forward import Cells
 from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.geometry import Geometry
@@ -31,7 +32,7 @@ FORMAT = 3
 _CLASSES = (
     Setup, Geometry, Trace, Outline, Walls, Facets, Sensors, Arcs, PointReader, Functionals,
     Tables, HarmonicMeasure, BaseFunctions, CollarUsed, Basis, Prior, Continued, Affine, Cells,
-    Mesh, Materials, Material, Motion, Move, Shift,
+    Mesh, Materials, Material, Motion, Move, Shift, BalancedFlux,
 )  # fmt: skip
 
 
