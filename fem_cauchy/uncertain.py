@@ -105,7 +105,7 @@ def _sizes(piece: Estimate) -> Floats:
 
 def scatter_over_noise(pieces: Sequence[Estimate], source: str | None = None) -> float:
     """The largest such ratio among the kinds of reading, from one source or from all."""
-    seen, noise = pieces[0].seen, pieces[0].estimator.noise
+    seen, noise = pieces[0].seen, pieces[0].estimator.measuring_error
     squares = (by_row(seen, _scatter(pieces, source)) / noise) ** 2
     return float(np.sqrt(np.max(np.bincount(seen.group, squares) / np.maximum(seen.counts, 1))))
 

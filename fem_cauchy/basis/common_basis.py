@@ -31,7 +31,7 @@ def _orthonormal(
     for family in families:
         traces = root * family.traces / (1 + family.phi.waves)
         # A wide collar's functions cancel one another on Γ, so they must be kept more precisely.
-        precision = 1e-6 if most is None or family.width > 0.3 * size else 1e-4
+        precision = 1e-6 if most is None or family.width > 0.2 * size else 1e-4
         rests.append(traces / (precision * np.linalg.norm(traces, axis=0).max()))
     rest = np.hstack(rests)
     rest -= known @ (known.T @ rest)

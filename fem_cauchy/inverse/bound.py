@@ -23,7 +23,7 @@ from fem_cauchy.inverse.tikhonov import Tikhonov
 BIAS_DEVIATIONS = 2.5
 NOISE_DEVIATIONS = 2.5
 INPUT_DEVIATIONS = 2.6  # of the stated inputs, and of the mesh's error
-CORRELATED_DEVIATIONS = 3.5  # its size is learnt, and the priors take a part of it for the field
+CORRELATED_DEVIATIONS = 4.5  # its size is learnt, and the priors take a part of it for the field
 UNNOTICED = 0.5  # of the variance at which a prior would just begin to show in the data
 LARGEST_UNNOTICED = 10.0  # times the estimate's rms
 _LOSS = 0.004  # of a squared factor; it lowers the bound by half as much

@@ -16,14 +16,16 @@ from fem_cauchy.inverse.evidence import Evidence, Fit
 from fem_cauchy.inverse.observations import Observations
 
 _LENGTH = 3.0  # over the sensors' rms distance from their centre
-# Gains in log evidence. Always adopted, it would cost sound data a tenth in accuracy.
-TO_ADOPT, PLAIN = 1.5, 4.0
+_MEAN_KEPT = (
+    0.2  # of the error's mean, which the readings cannot show and so long a length inflates
+)
+TO_ADOPT = 1.5  # of the log evidence. Always adopted, it would cost sound data a tenth in accuracy.
 _FEWEST = 12  # readings of a kind
 _LANDMARKS = 200  # what is finer than their spacing counts as noise
 
 
 def _patterns(seen: Observations, positions: Floats) -> Iterator[Floats]:
-    """Factors of the covariances, each of about unit rms in its group, by Nyström's method."""
+    """Factors of the covariances, one for each group, by Nyström's method."""
     for group in np.flatnonzero(seen.counts >= _FEWEST):
         own = seen.group == group
         points = positions[seen.sensor[own]] - positions[seen.sensor[own]].mean(axis=0)
@@ -35,6 +37,7 @@ def _patterns(seen: Observations, positions: Floats) -> Iterator[Floats]:
             kept = sizes > 1e-9 * sizes[-1]
             factor = np.zeros((len(seen), kept.sum()))
             factor[own] = np.exp(-cdist(points, landmarks) / length) @ vectors[:, kept]
+            factor[own] -= (1 - _MEAN_KEPT) * factor[own].mean(axis=0)
             yield factor / np.sqrt(sizes[kept])
 
 

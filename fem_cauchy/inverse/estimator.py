@@ -61,6 +61,11 @@ class Estimator:
         return np.hypot(self.noise, self.seen.scatter)
 
     @property
+    def measuring_error(self) -> Floats:
+        """Each row's noise and correlated error together."""
+        return np.hypot(self.noise, np.linalg.norm(self.seen.shared, axis=1))
+
+    @property
     def to_errors(self) -> Floats:
         """The part of `to_z` that fits the correlated error."""
         return self.to_z[self.tikhonov.T.shape[1] :]

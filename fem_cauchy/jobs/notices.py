@@ -10,7 +10,6 @@ from fem_cauchy.body.selection import sensor_spacing
 from fem_cauchy.errors import coordinates
 from fem_cauchy.fem.geometry import Geometry
 from fem_cauchy.fem.setup import Sensors
-from fem_cauchy.inverse import correlated
 from fem_cauchy.inverse.estimator import Estimator
 from fem_cauchy.inverse.observations import Observations
 from fem_cauchy.problem.case import Case
@@ -27,6 +26,10 @@ FLOATING = (
     "No reading and no wall gives u itself, so u is known only up to a constant. It is shifted to "
     "a mean of 0 over the walls that are not known, and the bound is that of u so shifted. "
     "Gradients, fluxes and heat are not affected."
+)
+CORRELATED = (
+    "Neighbouring sensors miss in the same way, as with an error of the model. That error was "
+    "learnt from the readings, and the estimate and the bound allow for it."
 )
 NO_MESH_ERROR = (
     "This prepared problem is of an earlier format, so the bound lacks the mesh's error and the "
@@ -223,22 +226,6 @@ def about_fit(readings: Readings, estimator: Estimator) -> Iterator[str]:
             )
     if estimator.choice.doubt:
         yield estimator.choice.doubt
-
-
-def about_correlation(estimator: Estimator) -> tuple[list[str], list[str]]:
-    """A warning or a note, if a correlated error was learnt."""
-    findings = estimator.findings
-    if not estimator.seen.shared.size:
-        return [], []
-    said = (
-        "Neighbouring sensors miss in the same way, as with an error of the model. That error was "
-        "learnt from the readings, and the estimate and the bound allow for it."
-    )
-    plain = estimator.fit.log_evidence - findings.fit.log_evidence > correlated.PLAIN
-    if not plain or findings.systematic.any() or findings.noisier.any():
-        return [], [said]
-    advice = "Its smoothest part looks like a field, so check the geometry and the calibration."
-    return [f"{said} {advice}"], []
 
 
 def about_likeness(

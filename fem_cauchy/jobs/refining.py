@@ -20,8 +20,8 @@ def mesh_dominates(solution: Solution) -> bool:
     pieces = solution.estimates
     if not pieces or (found := pieces[0].perturbations) is None:
         return False
-    of_u = pieces[0].estimator.noise[~pieces[0].seen.derivative]
-    in_the_body = found.mix[-1].max() / (np.median(of_u) if len(of_u) else np.inf)
+    of_u = pieces[0].estimator.measuring_error[~pieces[0].seen.derivative]
+    in_the_body = np.sqrt(np.mean(found.mix[-1] ** 2)) / (np.median(of_u) if len(of_u) else np.inf)
     return bool(max(scatter_over_noise(pieces, MESH), in_the_body) > _DOMINANT)
 
 

@@ -101,8 +101,7 @@ def find_solution(
     else:
         warnings[:0] = notices.about_fit(readings, found.estimator)
         warnings += notices.about_coverage(geometry, sensors, readings, found.estimator.seen)
-        doubts, remarks = notices.about_correlation(found.estimator)
-        warnings, notes = warnings + doubts, notes + remarks
+        notes += [notices.CORRELATED] if found.estimator.seen.shared.size else []
         notes += [notices.MIRROR] if found.estimator.findings.simpler_mirror else []
     if model.other is None:
         notes.append(notices.NO_MESH_ERROR)
