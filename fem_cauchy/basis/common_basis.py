@@ -13,6 +13,8 @@ from fem_cauchy.basis.priors import Maker, Sides, automatic, behind_a_film, one_
 from fem_cauchy.fem.norms import BoundaryNorms
 from fem_cauchy.problem.settings import Method
 
+_FURTHER = {2: 1 / 3, 3: 0.7}  # functions beyond the modes, at most, as a share of them
+
 
 def own_family(points: Floats, norms: BoundaryNorms, modes: Modes) -> Family:
     phi = BoundaryFunctions(points, norms.mass, modes.values, modes.pieces, modes.waves)
@@ -31,7 +33,7 @@ def _orthonormal(
     for family in families:
         traces = root * family.traces / (1 + family.phi.waves)
         # A wide collar's functions cancel one another on Γ, so they must be kept more precisely.
-        precision = 1e-6 if most is None or family.width > 0.2 * size else 1e-4
+        precision = 1e-6 if most is None or family.width > 0.28 * size else 1e-4
         rests.append(traces / (precision * np.linalg.norm(traces, axis=0).max()))
     rest = np.hstack(rests)
     rest -= known @ (known.T @ rest)
@@ -59,6 +61,7 @@ def make_basis(
     own: Family,
     families: Sequence[Family],
     film: Floats | None,
+    sources: Family | None,
     sides: Sides,
     method: Method,
 ) -> tuple[Floats, Basis, Maker]:
@@ -69,8 +72,8 @@ def make_basis(
     single = method.collar_width is not None or method.functional != "sensors"
     filmed = [] if film is None else [replace(own, traces=film)]
     Q = _orthonormal(norms, modes.values, filmed, sides.size, None)
-    most = None if single else len(modes.sizes) // (3 if norms.dim == 2 else 2)
-    Q = _orthonormal(norms, Q, families, sides.size, most)
+    most = None if single else int(_FURTHER[norms.dim] * len(modes.sizes))
+    Q = _orthonormal(norms, Q, [*families, *filter(None, [sources])], sides.size, most)
     project = Q.T * (norms.mass / norms.mass.sum())
     constant = project.sum(axis=1)
     makers = [Maker(replace(f, traces=project @ f.traces), constant, sides) for f in families]
@@ -89,6 +92,10 @@ def make_basis(
             nodal = (families[0] if families else own).traces
             penalty = _penalty(maker.family, norms, nodal, str(method.functional), sides.size)
             priors = reserve
+    if sources:
+        maker = Maker(replace(sources, traces=project @ sources.traces), constant, sides)
+        found = (*maker.whole(0), *maker.sectors(0, 10))
+        priors += [replace(prior, where="sources beyond the hidden walls") for prior in found]
     for family in filmed if penalty is None else ():
         maker = Maker(replace(family, traces=project @ family.traces), constant, sides)
         priors += behind_a_film(maker, norms.dim, method.smoothness)

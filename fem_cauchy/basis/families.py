@@ -15,6 +15,7 @@ from fem_cauchy.basis.film import film_traces
 from fem_cauchy.basis.model import BaseFunctions, CollarUsed, Continued
 from fem_cauchy.basis.modes import Modes, smoothest_modes
 from fem_cauchy.basis.priors import Sides, of_collars, of_fluxes
+from fem_cauchy.basis.sources import source_family
 from fem_cauchy.errors import InputError
 from fem_cauchy.fem.geometry import Geometry
 from fem_cauchy.fem.model import Model
@@ -89,8 +90,10 @@ def _joined(
         size=geometry.size,
     )
     own = own_family(trace.points, norms, modes)
-    Q, basis, maker = make_basis(norms, modes, own, families, film, sides, method)
-    if geometry.dim == 3 and method.collar_width is None:
+    in_a_solid = geometry.dim == 3 and method.collar_width is None
+    sources = source_family(geometry) if in_a_solid else None
+    Q, basis, maker = make_basis(norms, modes, own, families, film, sources, sides, method)
+    if in_a_solid:
         project = Q.T * (norms.mass / norms.mass.sum())
         dipoles = dipole_priors(geometry.outline, trace.points, project, basis.constant)
         basis = replace(basis, priors=(*basis.priors, *dipoles))

@@ -117,8 +117,9 @@ def automatic(makers: list[Maker], own: Maker, dim: int, order: float | None) ->
     if dim == 3 and makers:
         wide, middle, *narrow = makers
         priors += [*wide.whole(at(1)), *wide.holes(at(0))]
-        for maker, count in zip([middle, *narrow], (14, 8), strict=False):
-            priors += [*maker.whole(at(0)), *maker.holes(at(0)), *maker.sectors(at(0), count)]
+        for maker in (middle, *narrow):
+            priors += [*maker.whole(at(0)), *maker.holes(at(0))]
+        priors += middle.sectors(at(0), 14)
     elif makers:
         wide, middle = makers[0], makers[min(1, len(makers) - 1)]
         orders = (3, 0) if order is None else (order,)

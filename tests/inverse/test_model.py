@@ -33,6 +33,8 @@ def model(seed, free, groups):
         offset=np.zeros((len(K), 1)),
         group=group,
         sensor=np.arange(len(K)),
+        scatter=np.zeros(len(K)),
+        shared=np.zeros((len(K), 0)),
         sigma=np.ones(len(K)),
         groups=tuple(NoiseGroup(str(k), False, False) for k in range(groups)),
         free=directions,
@@ -45,7 +47,7 @@ def model(seed, free, groups):
 
 def solved(inverse, seen):
     estimator = inverse.estimator(inverse.model, seen)
-    return estimate(estimator, inverse.model, estimator.seen)
+    return estimate(estimator, {}, inverse.model.centres[estimator.centre], estimator.seen)
 
 
 @settings(max_examples=20)

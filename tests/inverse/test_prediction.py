@@ -19,6 +19,8 @@ def observations(K, readings, free=1):
         group=np.zeros(rows, int),
         sensor=np.arange(rows),
         sigma=np.ones(rows),
+        scatter=np.zeros(rows),
+        shared=np.zeros((rows, 0)),
         groups=(NoiseGroup("u", stated=True, derivative=False),),
         free=np.zeros((K.shape[1], free)),
         K_free=np.ones((rows, free)),
@@ -48,4 +50,4 @@ def test_blocks_that_disagree_fail_the_check(step, fails):
     K, noise = np.c_[x, x**2], np.random.default_rng(0).normal(size=64)
     readings = K @ [5, -3] + noise + step * (np.arange(64) // 8 % 2)
     seen, one = observations(K, readings[:, None]), np.ones(1)
-    assert validate(seen, 25 * np.eye(2), one, np.inf * one, np.c_[x, 0 * x]).failed == fails
+    assert validate(seen, 25 * np.eye(2), np.inf * one, np.c_[x, 0 * x]).failed == fails

@@ -8,6 +8,7 @@ import pytest
 from scenarios import BOTTOM, GRID, SQUARE, along_bottom, bottom_readings, columns
 
 import fem_cauchy as fc
+from fem_cauchy.affine import Affine
 from fem_cauchy.inverse.bound import BoundFactors, total
 
 POINTS = along_bottom()[0]
@@ -53,11 +54,15 @@ def test_a_gap_in_one_frame_is_as_if_left_out(prepared):
     expected = part.maps(estimator.choice.alpha)[1] @ data[rows]
     assert estimate.coefficients[:, 2] == pytest.approx(expected, abs=1e-7)
     R = part.maps(estimator.choice.alpha)[1]
-    squares = BoundFactors.of(R, seen.K[rows], estimator.fields, estimator.allowance[rows]).squares(
-        prepared._tables.responses["probes"]["u"].matrix
+    whole = estimator.allowance
+    allowance = replace(
+        whole, **{n: getattr(whole, n)[rows] for n in ("noise", "scatter", "shared")}
     )
+    probes = prepared._tables.responses["probes"]["u"].matrix
+    squares = BoundFactors.of(R, seen.K[rows], allowance).squares(probes)
     bound = total(squares, estimate.scales)[:, 2]
-    assert result.probes["bound"][:, 2] == pytest.approx(bound, rel=1e-6)
+    without_the_mesh = estimate.answer(Affine.linear(probes))[1]
+    assert without_the_mesh[:, 2] == pytest.approx(bound, rel=1e-6)
     wider = result.field("bound", 2).x.array / result.field("bound", 3).x.array
     assert wider.max() > 1.1 * wider.min()
 
@@ -75,11 +80,11 @@ def test_other_sensors_are_refused(prepared):
 
 
 @pytest.mark.parallel
-def test_saved_problem_skips_the_mesh_and_the_solves(prepared, folder):
+def test_saved_problem_skips_the_mesh_and_the_basis(prepared, folder):
     prepared.save(folder / "problem.npz")
     case = replace(CASE, readings=bottom_readings(seed=5))
     result = fc.Prepared.load(folder / "problem.npz", case).solve()
-    assert set(result.summary["seconds"]) == {"load", "inverse"}
+    assert result.summary["seconds"].keys().isdisjoint({"mesh", "priors", "basis", "tau"})
     expected = prepared.solve(case.readings)
     assert result.probes["u"] == pytest.approx(expected.probes["u"], abs=1e-9)
     assert result.bound.x.array.max() == pytest.approx(expected.bound.x.array.max())

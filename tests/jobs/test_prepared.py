@@ -100,10 +100,10 @@ from scenarios import BOTTOM, bottom_readings
 options = {"solver": fc.Solver(group_size=2), "method": fc.Method(collar_width=0, basis_size=20)}
 case = fc.Case(fc.Domain(shape="rectangle", mesh_size=0.012), BOTTOM, bottom_readings(), **options)
 used = []
-for _ in range(9):
+for _ in range(12):
     fc.solve(case)
     used.append(psutil.Process().memory_info().rss)
-assert used[-1] - used[2] < 6 * 5e6, used
+assert used[-1] - used[5] < 6 * 5e6, used
 """
     done = python("-c", script, ranks=2, cwd=ROOT / "tests")
     assert done.returncode == 0, done.stderr

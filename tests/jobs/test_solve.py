@@ -254,7 +254,7 @@ def test_spherical_shell():
     result = fc.solve(fc.Case(domain, fc.Boundary(measured="outer"), readings, probes=probes))
     error, covered = score(result, f)
     assert error < 0.005 and covered > 0.95 and result.warnings == []
-    assert len(result.summary["prior"]["collars"]) == 2
+    assert len(result.summary["prior"]["collars"]) == 3
 
 
 @pytest.mark.parametrize("method", [{}, {"collar_width": 0.5, "basis_size": 60}], ids=str)

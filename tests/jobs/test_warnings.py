@@ -54,10 +54,8 @@ def test_sound_data(disc, sigmas):
 def test_noise_stated_too_low(disc):
     result = disc.solve(fc.Readings(POINTS, *noisy(), u_sigma=0.004, dudn_sigma=0.02))
     assert "do not fit a harmonic function at the stated noise" in only_warning(result)
-    assert result.summary["noise"]["u"] == {
-        "sigma": pytest.approx(0.02, rel=0.25),
-        "source": "estimated",
-    }
+    noise = result.summary["noise"]["u"]
+    assert (noise["sigma"], noise["source"]) == (pytest.approx(0.02, rel=0.25), "estimated")
     assert score(result, wave)[1] > 0.95
 
 

@@ -95,7 +95,8 @@ def awkward(story):
 
 def test_the_verdict_comes_first(story, report, figure):
     page, summary = report(story, figure), story.summary
-    assert list(page.elements) == ["", "verdict", "pictures", "fit", "alpha", "hidden", "settings"]
+    sections = ["verdict", "budget", "pictures", "fit", "alpha", "hidden", "settings"]
+    assert list(page.elements) == ["", *sections]
     verdict = page.text("verdict")
     assert float(re.search(r"([\d.]+)% of the body is reliable", verdict)[1]) == pytest.approx(
         100 * summary["reliable_share"], abs=0.05
