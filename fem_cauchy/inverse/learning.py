@@ -18,6 +18,10 @@ from fem_cauchy.inverse.bound import BIAS_DEVIATIONS
 from fem_cauchy.inverse.estimate import Estimate
 from fem_cauchy.inverse.prediction import Predictor
 
+# The priors prefer small fields, and so would prefer any θ that makes the field smaller. With them
+# so much wider, θ is learnt only from what no field could explain.
+_WIDER = 10.0
+
 
 def learn(pieces: Sequence[Estimate], sigmas: Floats, applied: Floats) -> tuple[Floats, Floats]:
     """θ̂, and a root of its covariance, in the inputs' own units.
@@ -44,7 +48,7 @@ def _products(piece: Estimate, stated: Floats, applied: Floats) -> tuple[Floats,
     mix = piece.perturbations.mix[:, ~np.isnan(seen.readings[rows]).any(axis=0)]
     J = piece.perturbations.at_rows(block)[:, stated]
     data = block.data + np.einsum("rik,i->rk", J, applied[stated]) @ mix
-    fields = piece.estimator.plausible / BIAS_DEVIATIONS
+    fields = piece.estimator.plausible * (_WIDER / BIAS_DEVIATIONS)
     predictor = Predictor(block, fields, np.ones(len(block.groups)))
     weighted = predictor.weighted(J.reshape(len(J), -1)).reshape(J.shape)
     curvature = np.tensordot(weighted, J @ (mix @ mix.T), ((0, 2), (0, 2)))

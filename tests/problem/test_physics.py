@@ -67,7 +67,7 @@ def run(folder, text, capsys, *flags):
         ("[domain]", '[units]\nlength = "kg"\n[domain]', ("line 2", "not a length")),
         ("[domain]", '[units]\nu = "9**9**9"\n[domain]', ("line 2", "not a known unit")),
         ("[domain]", '[method]\npreset = "paper"\n[domain]', ("do not cover known walls",)),
-        ("[boundary]", "[boundary]\nambient = 3", ("belongs in [[boundary.known]]",)),
+        ("[boundary]", "[boundary]\nambient = 3", ("belongs in", "[[boundary.known]]")),
     ],
 )
 def test_refusals_name_the_place_and_the_cure(tmp_path, capsys, old, new, words):
