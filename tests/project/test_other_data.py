@@ -58,12 +58,11 @@ def test_sensors_on_the_true_circle_of_a_coarse_annulus(other_data):
 
 
 def test_torso_tank(other_data):
-    from torso_tank import scores, solve
+    from torso_tank import prepare, scores
 
-    correlation, error, covered = scores(
-        other_data / "torso_tank", solve(other_data / "torso_tank")
-    )
-    assert correlation >= 0.965 and error <= 0.27 and covered > 0.9
+    data = other_data / "torso_tank"
+    correlation, error, covered = scores(data, prepare(data).solve().probes)
+    assert correlation >= 0.975 and error <= 0.22 and covered >= 0.95
 
 
 def test_the_vane_keeps_its_sharp_trailing_edge(other_data):
