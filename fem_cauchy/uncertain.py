@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from fem_cauchy.arrays import Floats
+from fem_cauchy.fem.mesh_error import finer_case
 from fem_cauchy.fem.model import Model
 from fem_cauchy.inverse.estimate import Estimate, estimate
 from fem_cauchy.inverse.learning import learn
@@ -20,13 +21,14 @@ from fem_cauchy.inverse.observations import Observations
 from fem_cauchy.inverse.perturbations import Perturbations, by_row
 from fem_cauchy.problem.laws import Inputs
 from fem_cauchy.problem.readings import Readings
-from fem_cauchy.problem.uncertainty import IN_THE_LAWS, RELATIVE, Input
+from fem_cauchy.problem.uncertainty import IN_THE_LAWS, MESH, RELATIVE, Input
 from fem_cauchy.runtime.parallel import on_root
 from fem_cauchy.slopes import perturb, uncertain_inputs
 
 _SWEEPS = 8
 _SETTLED = 0.3  # of each input's remaining standard deviation
 _NEGLIGIBLE = 0.25  # a scatter, over the noise
+_DOMINANT = 0.4  # the same for the mesh's error. A fit averages the noise down to about this.
 _LEAST_FACTOR = 0.1
 
 
@@ -70,10 +72,13 @@ def fit_uncertain(model: Model, traces: Floats, readings: Readings, fit: Fitter)
         spread[-2:, -2:] = np.eye(2)
         deviations = np.linalg.norm(spread, axis=1)
         if before is None:
-            settled = not (model.case.uncertainty or scatter_over_noise(pieces) > _NEGLIGIBLE)
+            settled = not (model.case.uncertainty or _scatter_over_noise(pieces) > _NEGLIGIBLE)
         else:
             settled = bool(np.all(np.abs(found - before) <= _SETTLED * deviations))
-        if model.comm.bcast(settled) or sweep == _SWEEPS - 1:
+        in_vain = (
+            mesh_dominates(pieces) and finer_case(model) is not None
+        )  # that one will be solved
+        if model.comm.bcast(settled or in_vain) or sweep == _SWEEPS - 1:
             break
         corrections, before = _corrections(pieces, found, applied, deviations), found
     if not sigmas.any():
@@ -103,7 +108,16 @@ def _sizes(piece: Estimate) -> Floats:
     return np.std(fields / piece.estimator.sigma[:, None], axis=0) + 1e-9
 
 
-def scatter_over_noise(pieces: Sequence[Estimate], source: str | None = None) -> float:
+def mesh_dominates(pieces: Sequence[Estimate]) -> bool:
+    """At the sensors, or in the body."""
+    if not pieces or (found := pieces[0].perturbations) is None:
+        return False
+    of_u = pieces[0].estimator.measuring_error[~pieces[0].seen.derivative]
+    in_the_body = np.sqrt(np.mean(found.mix[-1] ** 2)) / (np.median(of_u) if len(of_u) else np.inf)
+    return bool(max(_scatter_over_noise(pieces, MESH), in_the_body) > _DOMINANT)
+
+
+def _scatter_over_noise(pieces: Sequence[Estimate], source: str | None = None) -> float:
     """The largest such ratio among the kinds of reading, from one source or from all."""
     seen, noise = pieces[0].seen, pieces[0].estimator.measuring_error
     squares = (by_row(seen, _scatter(pieces, source)) / noise) ** 2

@@ -5,7 +5,7 @@ large by about the ratio of a feature's length to a cell's, which the two soluti
 `benchmarks/solids.py` tries the constants. All is collective.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from fem_cauchy.fem.space import Space
 from fem_cauchy.fem.trace import Trace
 from fem_cauchy.mesh import cells
 from fem_cauchy.meshing import sizing
+from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.laws import Inputs
 
 FROM_HIGHER = 1.2  # near a singularity the higher degree removes only a part of the error
@@ -47,6 +48,25 @@ def other_degree(model: Model) -> int:
     degree, forward = model.case.domain.degree, not model.geometry.walls.open.any()
     higher = degree == 1 or (forward and affordable(model, (degree + 1) / degree))
     return degree + 1 if higher else degree - 1
+
+
+def finer_case(model: Model) -> tuple[Case, str] | None:
+    """With the next degree, or if the degree is given with half the mesh size; and a note on it."""
+    case, domain = model.case, model.case.domain
+    if (
+        domain.mesh_size
+        or domain.mesh is not None
+        or case.method.resolved().functional != "sensors"
+    ):
+        return None
+    if "degree" in domain.model_fields_set:
+        change, by, words = {"mesh_size": model.geometry.mesh_size / 2}, 2.0, "half the mesh size"
+    else:
+        change, by, words = {"degree": 3}, 1.5, "elements of degree 3"
+    if not affordable(model, by):
+        return None
+    note = f"The mesh's error would have dominated, so the case was solved again with {words}."
+    return replace(case, domain=domain.model_copy(update=change)), note
 
 
 def compare(model: Model, field: Floats, values: Floats, inputs: Inputs) -> Comparison:

@@ -119,7 +119,8 @@ class Inverse:
         def score(hypothesis: Hypothesis) -> float:
             block = seen.centred(model.centres[hypothesis.centre]).complete()[1]
             fit = self._evidence(hypothesis.priors, block).fit(block)
-            return fit.log_evidence - hypothesis.handicap
+            by_chance = len(block) / max(fit.freedom.sum(), 1)  # few spare readings fit any noise
+            return fit.log_evidence - by_chance * hypothesis.handicap
 
         return max(model.hypotheses, key=score) if model.hypotheses[1:] else model.hypotheses[0]
 

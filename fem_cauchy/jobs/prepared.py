@@ -9,19 +9,19 @@ import numpy as np
 
 from fem_cauchy import method
 from fem_cauchy.errors import InputError, coordinates
-from fem_cauchy.fem.mesh_error import other_degree
+from fem_cauchy.fem.mesh_error import finer_case, other_degree
 from fem_cauchy.fem.model import Model
 from fem_cauchy.inverse.estimator import Inverse
 from fem_cauchy.inverse.linear_model import LinearModel
 from fem_cauchy.jobs.forward_solve import solve_forward
 from fem_cauchy.jobs.outcome import Outcome
-from fem_cauchy.jobs.refining import finer_case, mesh_dominates
 from fem_cauchy.jobs.result import Result
 from fem_cauchy.jobs.solution import Solution, find_solution
 from fem_cauchy.jobs.stored import store
 from fem_cauchy.method import Tables
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.readings import Readings
+from fem_cauchy.uncertain import mesh_dominates
 
 
 class Prepared:
@@ -72,7 +72,7 @@ class Prepared:
         return replace(found, notes=(*found.notes, self._why_finer)) if self._why_finer else found
 
     def _finer_for(self, solution: Solution) -> "Prepared | None":
-        if not self._model.comm.bcast(mesh_dominates(solution)):
+        if not self._model.comm.bcast(mesh_dominates(solution.estimates)):
             return None
         if self._finer is None and (found := finer_case(self._model)):
             self._model.close()
