@@ -21,6 +21,7 @@ dependencies:
   - numpy>=2
   - openpyxl
   - pint
+  - python-dateutil
   - psutil
   - pydantic>=2.7
   - pyvista

@@ -66,8 +66,9 @@ def frame_by_frame(
         if changes.max() <= _TOLERANCE * max(ranges) + 1e-9 * np.abs(wanted).max():
             return found
     raise NotConverged(
-        f"{model.case.source}: the reconstruction did not converge in frame {changes.argmax()}: "
-        f"after {_SWEEPS} linearisations u still changes by {changes.max():.3g}. {CURE}"
+        f"{model.case.source}: the reconstruction did not converge "
+        f"{readings.timeline.when(changes.argmax())}: after {_SWEEPS} linearisations u still "
+        f"changes by {changes.max():.3g}. {CURE}"
     )
 
 

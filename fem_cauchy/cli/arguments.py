@@ -52,8 +52,10 @@ def parser() -> argparse.ArgumentParser:
     )
     simulate.add_argument("--force", action="store_true", help="overwrite FILE if it exists")
 
-    inspect = command("inspect", "list a geometry's dimension, size, regions and boundary parts")
-    inspect.add_argument("files", type=Path, nargs="+", metavar="FILE", help="a geometry or a case")
+    inspect = command("inspect", "list a body's regions and parts, or what a table holds")
+    inspect.add_argument(
+        "files", type=Path, nargs="+", metavar="FILE", help="a body, table or case"
+    )
     inspect.add_argument("--out", type=Path, metavar="PNG", help="default: <FILE's stem>-parts.png")
     inspect.add_argument("--no-pictures", action="store_true", help="only print the list")
 

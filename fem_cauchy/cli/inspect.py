@@ -6,25 +6,75 @@ from pathlib import Path
 import numpy as np
 
 from fem_cauchy.body import selection
+from fem_cauchy.cli.inspect_table import describe_readings
 from fem_cauchy.errors import InputError, SolverError
 from fem_cauchy.mesh.boundary import BoundaryMesh
 from fem_cauchy.mesh.cells import simplex_measures
 from fem_cauchy.mesh.mesh import Group, Mesh
 from fem_cauchy.meshing.generate import Sizing
 from fem_cauchy.meshing.sizing import default_size
-from fem_cauchy.meshing.source import open_body
+from fem_cauchy.meshing.source import ENDINGS, OUTLINE_TABLES, open_body
+from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.domain import Domain
+from fem_cauchy.problem.readings import Readings
 from fem_cauchy.read.case import read_case
+from fem_cauchy.read.meshes.ecg import has_surface
+from fem_cauchy.read.outlines import OUTLINE
+from fem_cauchy.read.readings import read_readings
+from fem_cauchy.read.tables.formats import read_table
 from fem_cauchy.runtime.progress import log
 from fem_cauchy.write.atomic import whole_file
+
+_TABLES = (".lvm", ".mat", ".npz", ".npy", ".tif", ".tiff", ".table", ".xls")
 
 
 def inspect(files: Sequence[Path], picture: Path | None) -> None:
     if picture and picture.suffix.lower() != ".png":
         raise InputError(f"{picture}: the picture is a PNG. End its name in .png.")
-    domain = Domain(file=files[0]) if len(files) == 1 else Domain(surfaces=tuple(files))
     if files[0].suffix.lower() == ".toml":
-        domain = read_case(files[0], data=False).domain
+        _inspect_body(read_case(files[0], data=False), picture)
+        _inspect_readings_of(files[0])
+    elif readings := _as_readings(files):
+        print("\n".join(describe_readings(readings)))
+    else:
+        domain = Domain(file=files[0]) if len(files) == 1 else Domain(surfaces=tuple(files))
+        _inspect_body(Case(domain), picture)
+
+
+def _inspect_readings_of(case: Path) -> None:
+    """A case is often inspected before its table exists."""
+    try:
+        if readings := read_case(case).readings:
+            print("\n".join(describe_readings(readings)))
+    except InputError as error:
+        log.warning("warning: the readings cannot be read yet: %s", error)
+
+
+def _as_readings(files: Sequence[Path]) -> Readings | None:
+    """None for a body. A second table gives the first one's positions."""
+    path, ending = files[0], files[0].suffix.lower()
+    if len(files) > 2 or (ending in ENDINGS and ending not in (*OUTLINE_TABLES, ".mat")):
+        return None
+    try:
+        return read_readings(path, positions=next(iter(files[1:]), None))
+    except InputError as error:
+        if ending == ".mat" and has_surface(path):
+            return None
+        if ending not in ("", *OUTLINE_TABLES, *_TABLES):
+            return None  # the body's message lists the endings
+        if ending not in OUTLINE_TABLES:
+            raise
+        try:
+            further = read_table(path, OUTLINE).ignored
+        except InputError:
+            raise error from None
+        if further:
+            log.warning("warning: it is shown as an outline. As readings: %s", error)
+        return None
+
+
+def _inspect_body(case: Case, picture: Path | None) -> None:
+    domain = case.domain
     source = open_body(domain)
     mesh = source if isinstance(source, Mesh) else source(Sizing(per_turn=16))
     if not isinstance(source, Mesh):

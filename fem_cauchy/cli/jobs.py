@@ -12,7 +12,7 @@ from fem_cauchy.jobs.result import Result
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.laws import Laws
 from fem_cauchy.read.case import read_case
-from fem_cauchy.read.readings import read_points
+from fem_cauchy.read.points import read_points
 from fem_cauchy.runtime.parallel import on_root, together
 from fem_cauchy.runtime.progress import log
 from fem_cauchy.runtime.stack import MPI
@@ -52,27 +52,32 @@ def _tell(summary: dict[str, Any]) -> None:
         log.warning("warning: %s", warning)
 
 
-def _in_words(part: dict[str, Any], of_many_frames: bool) -> str:
+def _in_words(part: dict[str, Any], when: str) -> str:
     names = {"heat": "heat out", "u_mean": "mean u", "h": "h"}
     said = [
         f"{words} {bounded(part[key], part[key + '_bound'])}"
         for key, words in names.items()
         if part.get(key) is not None
     ]
-    return ", ".join(said) + (f", in frame {part['frame']}" if of_many_frames else "")
+    return ", ".join(said) + when
 
 
 def _write(result: Result, arguments: Namespace) -> None:
     result.write(arguments.out, fields=not arguments.no_fields, pictures=not arguments.no_pictures)
     summary = result.summary
+    timeline = result._outcome.timeline
+
+    def when(entry: dict[str, Any]) -> str:
+        return f", {timeline.when(entry['frame'])}" if timeline else ""
+
     _tell(summary)
     caveat = ", unless a warning above applies" if summary["warnings"] else ""
     log.info("%.1f%% of the body is reliable%s.", 100 * summary["reliable_share"], caveat)
     for name, extreme in summary.get("hidden_boundary", {}).items():
         value = bounded(extreme["u"], extreme["bound"])
-        log.info("The %s u on the hidden boundary is %s.", name, value)
+        log.info("The %s u on the hidden boundary is %s%s.", name, value, when(extreme))
     for part in summary.get("parts", ()):
-        log.info("%s: %s.", part["part"], _in_words(part, summary["frames"] > 1))
+        log.info("%s: %s.", part["part"], _in_words(part, when(part)))
     for entry in summary.get("budget", ())[:1]:
         shares = (f"{s['source']} {s['share']:.0%}" for s in entry["sources"] if s["share"] > 0.005)
         log.info("The bound of %s: %s. %s", entry["answer"], ", ".join(shares), entry["advice"])
@@ -136,7 +141,7 @@ def _simulate(arguments: Namespace) -> None:
                 f"{arguments.out} exists, and may hold real readings. Add --force to replace it."
             )
         if arguments.sensors and not arguments.sensors.lstrip("-").isdecimal():
-            return read_points(arguments.sensors, case.units)
+            return read_points(arguments.sensors, case)
         return int(arguments.sensors) if arguments.sensors else None
 
     case = _read(arguments, data=False)

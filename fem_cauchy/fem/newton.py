@@ -74,8 +74,8 @@ def _newton(forward: Forward, values: Floats, inputs: Inputs) -> Floats:
             return field
         about, loads, imbalance = _damped(forward, inputs, about, field, imbalance)
     raise NotConverged(
-        f"{forward.laws.case.source}: the nonlinear iteration did not converge in frame "
-        f"{inputs['frame']:.0f}: u still changes by {change:.3g}. {CURE}"
+        f"{forward.laws.case.source}: the nonlinear iteration did not converge "
+        f"{forward.laws.when(inputs)}: u still changes by {change:.3g}. {CURE}"
     )
 
 

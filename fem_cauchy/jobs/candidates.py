@@ -16,7 +16,7 @@ from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.laws import Laws
 from fem_cauchy.problem.readings import Points, Readings
 from fem_cauchy.problem.selectors import Where
-from fem_cauchy.read.readings import read_points
+from fem_cauchy.read.points import read_points
 
 _TARGETS = 300
 
@@ -77,7 +77,7 @@ def _target(case: Case, body: Body) -> Points | Floats:
                 f"{case.source}: [plan] target: there is no file {case.plan.target}. A target is "
                 "a table of points or a position such as { x = [0, 1] }, not a part's name."
             )
-        return read_points(case.plan.target, case.units)
+        return read_points(case.plan.target, case)
     mesh = body.mesh
     points = np.vstack([mesh.points, mesh.points[mesh.vertices].mean(axis=1)])
     if isinstance(case.plan.target, Where):

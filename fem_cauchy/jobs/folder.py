@@ -23,6 +23,7 @@ def check_target(case: Case, folder: Path, names: Sequence[str] = ()) -> None:
     points = (case.probes, case.readings.points if case.readings else None)
     inputs = [item.source for item in points if isinstance(item, Points)]
     inputs += map(str, (case.source, case.domain.file, case.plan.target))
+    inputs += case.readings.origin.files if case.readings else ()
     atomic.check_folder(folder, names or _written(case), inputs)
 
 

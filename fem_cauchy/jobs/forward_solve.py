@@ -46,10 +46,13 @@ def solve_forward(model: Model, readings: Readings | None) -> Solution:
         f"by a second solve of degree {model.other.case.domain.degree}, {stated}."
     ]
     warnings = [
-        f"The field of frame {frame} solves the equations, but is unstable: heat grows with u "
-        "faster than the walls remove it, so the body would run away instead of settling."
+        f"The field {model.laws.when({'frame': frame})} solves the equations, but is unstable: "
+        "heat grows with u faster than the walls remove it, so the body would run away instead "
+        "of settling."
         for frame in unstable[:1]
     ]
+    if readings:
+        warnings, notes = [*readings.origin.warnings, *warnings], [*readings.origin.notes, *notes]
     for name, values in readings.values.items() if readings else ():
         assert model.setup.sensors
         solved = np.hstack([piece.responses["sensors"][name].offset for piece in pieces])

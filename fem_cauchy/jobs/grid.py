@@ -10,6 +10,7 @@ from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.fem.model import Model
 from fem_cauchy.fem.space import Space
 from fem_cauchy.jobs.fields import Fields
+from fem_cauchy.problem.timeline import Timeline
 from fem_cauchy.runtime.parallel import on_root, raise_everywhere
 from fem_cauchy.runtime.stack import MPI, dolfinx
 from fem_cauchy.viz.scene import Scene
@@ -31,7 +32,7 @@ def _in_space(points: Floats) -> Floats:
     return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
 
 
-def write_fields(path: Path, fields: Fields, frames: int | None) -> None:
+def write_fields(path: Path, fields: Fields, timeline: Timeline | None) -> None:
     """Collective."""
     forward = fields.model.forward
     space, groups = forward.space, forward.groups
@@ -39,7 +40,7 @@ def write_fields(path: Path, fields: Fields, frames: int | None) -> None:
     first_cell, first_point = space.comm.exscan(len(cells)) or 0, space.index_map.local_range[0]
     grid = field_file.GridSizes(space.size, space.comm.allreduce(len(cells)), cells.shape[1])
     kinds = {name: np.uint8 if name == "reliable" else np.float64 for name in fields.names}
-    offsets = on_root(groups.world, lambda: field_file.lay_out(path, grid, kinds, frames))
+    offsets = on_root(groups.world, lambda: field_file.lay_out(path, grid, kinds, timeline))
     first_group, failures = groups.across.rank == 0, []
 
     def attempt(write: Callable[..., None], *arguments: Any) -> None:

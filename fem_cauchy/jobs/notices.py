@@ -1,6 +1,6 @@
 """Warnings and notes, in plain words. A warning means that the answer may be wrong."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,7 +14,7 @@ from fem_cauchy.inverse.estimator import Estimator
 from fem_cauchy.inverse.observations import Observations
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.quantities import GRADIENT, QUANTITIES
-from fem_cauchy.problem.readings import Points, Readings
+from fem_cauchy.problem.readings import Readings
 
 _LISTED = 20  # outliers that get a warning each
 MIRROR = (
@@ -48,9 +48,9 @@ def about_tau(geometry: Geometry, tolerance: float | None = None) -> Iterator[st
         )
 
 
-def _rows(points: Points, indices: Indices, lacking: Mask | None = None) -> str:
+def _rows(readings: Readings, indices: Indices, lacking: Mask | None = None) -> str:
     """With the frames in which each is `lacking`, unless that is all of them."""
-    said = []
+    points, said = readings.points, []
     for index in indices[:5]:
         frames = (
             []
@@ -58,18 +58,12 @@ def _rows(points: Points, indices: Indices, lacking: Mask | None = None) -> str:
             else np.flatnonzero(lacking[index]).tolist()
         )
         said.append(
-            f"{points.row(index, frames[0])} in {_frames(frames)}" if frames else points.row(index)
+            f"{points.row(index, frames[0])} {readings.timeline.when(*frames)}"
+            if frames
+            else points.row(index)
         )
     more = f" and {len(indices) - 5} more" if len(indices) > 5 else ""
     return f"{points.source}, {', '.join(said)}{more}"
-
-
-def _frames(frames: Sequence[int]) -> str:
-    """Such as "frames 2, 5 to 9"."""
-    runs = np.split(np.array(frames), np.flatnonzero(np.diff(frames) > 1) + 1)
-    said = [f"{run[0]}" if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs[:5]]
-    more = f" and {sum(map(len, runs[5:]))} more" if runs[5:] else ""
-    return f"frame{'s' if len(frames) > 1 else ''} {', '.join(said)}{more}"
 
 
 def about_overloads(readings: Readings, overloads: dict[str, Mask]) -> Iterator[str]:
@@ -78,10 +72,11 @@ def about_overloads(readings: Readings, overloads: dict[str, Mask]) -> Iterator[
     ]
     for name, row in found[:_LISTED]:
         frames = np.flatnonzero(overloads[name][row]).tolist()
+        when = f" {readings.timeline.when(*frames)}" if readings.has_frames else ""
         yield (
             f"{readings.points.place(row, frames[0])} is an overload: its {name} is "
             f"{readings.values[name][row, frames[0]]:.3g}"
-            f"{f' in {_frames(frames)}' if readings.has_frames else ''}. That is left out."
+            f"{when}. That is left out."
         )
     if found[_LISTED:]:
         yield f"{len(found) - _LISTED} more sensors have overloads, which are left out."
@@ -100,7 +95,7 @@ def about_readings(
     if silent.any():
         warnings.append(
             f"{silent.sum()} dead sensor(s) have no reading, and are left out where they have "
-            f"none: {_rows(points, np.flatnonzero(silent), nothing)}."
+            f"none: {_rows(readings, np.flatnonzero(silent), nothing)}."
         )
     for key, gaps in missing.items():
         expected = (
@@ -113,7 +108,7 @@ def about_readings(
             planned = len(lacking) > len(gaps) / 4
             (notes if planned else warnings).append(
                 f"{len(lacking)} sensor(s) lack a reading of {key}"
-                f"{'' if planned else ' (a dead channel)'}: {_rows(points, lacking, gaps)}."
+                f"{'' if planned else ' (a dead channel)'}: {_rows(readings, lacking, gaps)}."
             )
     for name in (name for name in readings.values if QUANTITIES[name].normal):
         corners = np.flatnonzero(readings.given(name) & ~sensors.has_normal & ~sensors.flux_known)
@@ -121,7 +116,7 @@ def about_readings(
             notes.append(
                 f"The {name} of {len(corners)} sensor(s) on a corner is left out, since the normal "
                 f"there is ambiguous. Columns nx, ny[, nz] would settle it: "
-                f"{_rows(points, corners)}."
+                f"{_rows(readings, corners)}."
             )
         if np.nan_to_num(readings.values[name][sensors.flux_known]).any():
             notes.append(f"Readings of {name} are left out on walls where it is known.")
@@ -191,7 +186,7 @@ def about_fit(readings: Readings, estimator: Estimator) -> Iterator[str]:
             "insulated parts and the conductivity. The bound may be far too small."
         )
     for outlier in findings.outliers[:_LISTED]:
-        when = f" in {_frames(outlier.frames)}" if outlier.frames else ""
+        when = f" {readings.timeline.when(*outlier.frames)}" if outlier.frames else ""
         place = readings.points.place(outlier.sensor, outlier.frames[0] if outlier.frames else None)
         yield (
             f"{place} is an outlier: its {names[outlier.group]} is "

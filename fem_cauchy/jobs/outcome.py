@@ -25,6 +25,7 @@ class Outcome:
         self.model, self.tables, self.solution = model, tables, solution
         self.frames = solution.frames if solution else 1
         self.has_frames = bool(solution and solution.has_frames)
+        self.timeline = solution.timeline if solution else None
         self.strongest_frame = solution.strongest_frame if solution else 0
         self.warnings = (*solution.warnings, *budget.warnings(solution)) if solution else ()
         self.fields: Fields = Fields(model, tables, solution, like.fields if like else None)
@@ -54,7 +55,16 @@ class Outcome:
         columns = by_axis("{}", np.vstack(points))
         if self.has_frames:
             columns["frame"] = np.repeat(np.arange(self.frames), [len(own) for own in widths])
-        return columns | {"bound": np.concatenate(widths)}
+        columns["bound"] = np.concatenate(widths)
+        return columns | ({"time": self.timeline.own[columns["frame"]]} if self.timeline else {})
+
+    def table(self, name: str) -> Columns:
+        """One of the answers' tables, with the user's time as its last column."""
+        columns = getattr(self.answers, name)
+        if not (columns and self.timeline):
+            return dict(columns)
+        shape = len(next(iter(columns.values()))), self.frames
+        return dict(columns, time=np.broadcast_to(self.timeline.own, shape))
 
     def _of_isotherm(self) -> list[budget.Headline]:
         """Its error is that of u there, over the gradient."""
@@ -88,6 +98,7 @@ class Outcome:
             headlines = [*self.answers.headlines(self.strongest_frame), *self._widest_band]
             found["budget"] = [budget.of_answer(solution, answer) for answer in headlines]
             found["learnt"] = budget.learnt(solution)
+            found = summary.with_times(found, self.timeline) if self.timeline else found
             notes += [*solution.notes, *budget.notes(solution)]
             notes += notices.about_answers(case, self.isotherm)
         notes += notices.about_tau(model.geometry, criterion.tolerance)

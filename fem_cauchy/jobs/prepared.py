@@ -65,6 +65,7 @@ class Prepared:
 
     def _solution(self, readings: Readings | None, like: Solution | None) -> Solution:
         model, inverse = self._model, self._inverse
+        model.laws.timeline = readings.timeline if readings else None
         with model.working(), model.progress.stage("inverse" if inverse else "forward"):
             if not (inverse and readings):
                 return solve_forward(model, readings)

@@ -1,6 +1,6 @@
 """From an outcome to the files in a folder, and to pictures."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,6 @@ import numpy as np
 from fem_cauchy.errors import SolverError
 from fem_cauchy.inverse.estimate import Estimate
 from fem_cauchy.jobs import grid, summary
-from fem_cauchy.jobs.answers import Columns
 from fem_cauchy.jobs.folder import check_target, drafted
 from fem_cauchy.jobs.outcome import Outcome
 from fem_cauchy.runtime.parallel import on_root, shared_out
@@ -34,8 +33,7 @@ def publish(outcome: Outcome, folder: Path, fields: bool, pictures: bool) -> Non
                 contents["files"] |= _write_tables(outcome, draft)
                 if fields:
                     contents["files"]["fields"] = "fields.hdf"
-                    frames = outcome.frames if outcome.has_frames else None
-                    grid.write_fields(draft / "fields.hdf", outcome.fields, frames)
+                    grid.write_fields(draft / "fields.hdf", outcome.fields, outcome.timeline)
             if pictures:
                 with model.progress.stage("pictures"):
                     shown = scene(outcome, outcome.strongest_frame)
@@ -46,18 +44,14 @@ def publish(outcome: Outcome, folder: Path, fields: bool, pictures: bool) -> Non
 
 def _write_tables(outcome: Outcome, draft: Path) -> dict[str, str]:
     """Each table is one rank's job. Returns the files' names."""
-    answers, wanted = outcome.answers, outcome.model.case.output
-    tables: dict[str, Callable[[], Columns]] = {"probes": lambda: answers.probes}
-    if outcome.solution:
-        tables["boundary"] = lambda: answers.boundary
-    if outcome.solution and wanted.part:
-        tables |= {"parts": lambda: answers.parts, "walls": lambda: answers.walls}
-    if outcome.isotherm:
-        tables["isotherm"] = lambda: outcome.isotherm
+    tables = ["probes", "boundary"] if outcome.solution else ["probes"]
+    tables += ["parts", "walls"] if outcome.solution and outcome.model.case.output.part else []
+    tables += ["isotherm"] if outcome.isotherm else []
 
     def write(name: str) -> None:
         digits = _FRAME_DIGITS if name in ("boundary", "walls") else None
-        write_columns(draft / f"{name}.csv", tables[name](), digits)
+        columns = outcome.isotherm if name == "isotherm" else outcome.table(name)
+        write_columns(draft / f"{name}.csv", columns, digits)
 
     shared_out(outcome.model.comm, [partial(write, name) for name in tables])
     return {name: f"{name}.csv" for name in tables}
@@ -105,14 +99,15 @@ def scene(outcome: Outcome, frame: int) -> Scene | None:
         return shown
     case, readings = outcome.model.case, outcome.solution.readings
     floating = bool(readings and case.level_floats(readings))
-    return replace(shown, isotherm=case.output.isotherm, floating=floating)
+    when = outcome.timeline.title(frame) if outcome.timeline else ""
+    return replace(shown, isotherm=case.output.isotherm, floating=floating, when=when)
 
 
 def story(outcome: Outcome, contents: dict[str, Any], frame: int | None) -> Story:
     at, columns = frame or 0, outcome.answers.boundary
     boundary = {name: c[:, at] if c.ndim == 2 else c for name, c in columns.items()}
     if outcome.solution is None or not outcome.solution.estimates:
-        return Story(contents, boundary, (), np.zeros(0), np.zeros(0), frame)
+        return Story(contents, boundary, (), np.zeros(0), np.zeros(0), frame, outcome.timeline)
     estimate, at = outcome.solution.piece_of(at)
     assert isinstance(estimate, Estimate)
     seen, sigma, choice = estimate.seen, estimate.estimator.sigma, estimate.estimator.choice
@@ -122,4 +117,6 @@ def story(outcome: Outcome, contents: dict[str, Any], frame: int | None) -> Stor
         own = seen.group == number
         rows = seen.sensor[own] + 1
         fits.append(SensorFit(group.name, rows, seen.readings[own, at], fitted[own], sigma[own]))
-    return Story(contents, boundary, tuple(fits), choice.alphas, choice.scores, frame)
+    return Story(
+        contents, boundary, tuple(fits), choice.alphas, choice.scores, frame, outcome.timeline
+    )

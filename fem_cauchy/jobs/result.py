@@ -39,22 +39,22 @@ class Result:
     @cached_property
     def probes(self) -> dict[str, Floats]:
         """The columns of probes.csv. With frames, those that vary are probes × frames."""
-        return self._outcome.answers.probes
+        return self._outcome.table("probes")
 
     @cached_property
     def boundary(self) -> dict[str, Floats]:
         """The columns of boundary.csv, at the middle of each hidden facet, shaped like `probes`."""
-        return self._outcome.answers.boundary
+        return self._outcome.table("boundary")
 
     @cached_property
     def parts(self) -> dict[str, Floats]:
         """The columns of parts.csv, shaped like `probes`; nothing if the case wants no part."""
-        return self._outcome.answers.parts
+        return self._outcome.table("parts")
 
     @cached_property
     def walls(self) -> dict[str, Floats]:
         """The columns of walls.csv: the local values along those parts."""
-        return self._outcome.answers.walls
+        return self._outcome.table("walls")
 
     @property
     def isotherm(self) -> dict[str, Floats]:

@@ -13,6 +13,7 @@ from fem_cauchy.inverse.estimate import Bounded, Estimate
 from fem_cauchy.inverse.estimator import Estimator, Inverse
 from fem_cauchy.jobs import notices
 from fem_cauchy.problem.readings import Readings
+from fem_cauchy.problem.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,11 @@ class Solution:
     @property
     def has_frames(self) -> bool:
         return bool(self.readings and self.readings.has_frames)
+
+    @property
+    def timeline(self) -> Timeline | None:
+        """None where the data have no frames."""
+        return self.readings.timeline if self.readings and self.has_frames else None
 
     @property
     def responses(self) -> Responses:
@@ -113,4 +119,6 @@ def find_solution(
             f"The reconstruction has the norm {size:.3g}, more than prior_bound = {M:g}. "
             "The bound holds only if that M is true: raise it."
         )
-    return Solution(readings, found.pieces, tuple(warnings), tuple(notes))
+    return Solution(
+        readings, found.pieces, (*given.origin.warnings, *warnings), (*given.origin.notes, *notes)
+    )

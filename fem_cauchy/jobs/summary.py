@@ -17,6 +17,7 @@ from fem_cauchy.jobs.answers import EXTREMES, Answers
 from fem_cauchy.jobs.solution import Solution
 from fem_cauchy.method import Tables
 from fem_cauchy.problem.readings import Points
+from fem_cauchy.problem.timeline import Timeline
 from fem_cauchy.runtime import stack
 
 FORMAT = 1
@@ -175,6 +176,23 @@ def of_answers(answers: Answers, frame: int) -> dict[str, Any]:
     if balance := answers.balance(frame):
         found["heat_balance"] = balance
     return found
+
+
+def with_times(found: dict[str, Any], timeline: Timeline) -> dict[str, Any]:
+    """With the user's time beside every frame, and the first and the last time."""
+
+    def timed(item: Any) -> Any:
+        if isinstance(item, list):
+            return list(map(timed, item))
+        if not isinstance(item, dict):
+            return item
+        names = {"frame": "time", "frames": "times"}
+        times = {names[key]: timeline.own[item[key]].tolist() for key in names if key in item}
+        return {key: timed(value) for key, value in item.items()} | times
+
+    first, last = timeline.own[[0, -1]].tolist()
+    found = {key: value if key == "settings" else timed(value) for key, value in found.items()}
+    return found | {"time": {"first": first, "last": last}}
 
 
 def _for_json(value: Any) -> Any:

@@ -23,7 +23,8 @@ from fem_cauchy.read.text import check_file
 
 _GEOMETRIES = {".geo": cad.script, ".step": cad.step, ".stp": cad.step}
 _GEOMETRIES |= {".brep": cad.brep, ".brp": cad.brep}
-_OUTLINES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".geojson", ".json")
+OUTLINE_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+_OUTLINES = (*OUTLINE_TABLES, ".geojson", ".json", ".dxf")
 ENDINGS = (*_GEOMETRIES, *mesh_files.ENDINGS, *_OUTLINES)
 
 

@@ -50,6 +50,15 @@ class Case:
     def walls_set_the_level(self) -> bool:
         return any(condition.kind in SETS_THE_LEVEL for condition in self.boundary.known)
 
+    @property
+    def needs_conductivity(self) -> list[str]:
+        """The keys that are in units of heat."""
+        conditions = self.boundary.conditions.items()
+        walls = [
+            f"[boundary] {name}" for name, c in conditions if c.kind in (Kind.FLUX, Kind.EXCHANGE)
+        ]
+        return walls + (["[domain] source"] if self.domain.source else [])
+
     def inputs(self, readings: Readings | None, frame: int) -> dict[str, float]:
         """What the names in the formulas stand for in one frame."""
         series = readings.series if readings else {}
@@ -63,12 +72,7 @@ class Case:
 
     def check(self) -> None:
         """Refuse tables that contradict one another."""
-        needs_k = [
-            f"[boundary] {name}"
-            for name, condition in self.boundary.conditions.items()
-            if condition.kind in (Kind.FLUX, Kind.EXCHANGE)
-        ]
-        needs_k += ["[domain] source"] if self.domain.source else []
+        needs_k = self.needs_conductivity
         if needs_k and self.domain.conductivity is None:
             raise InputError(
                 f"{self.source}: {needs_k[0]} needs a conductivity. Add it to [domain]."
@@ -135,7 +139,9 @@ class Case:
         else:
             lacking, what = np.isnan(np.vstack(list(readings.values.values()))), "reading"
         for frame in np.flatnonzero(lacking.all(axis=0)):
-            raise InputError(f"{source}: frame {frame} has no {what}. Remove the frame.")
+            raise InputError(
+                f"{source}: {readings.timeline.when(frame)} there is no {what}. Remove the frame."
+            )
         if self.level_floats(readings):
             self._check_floating(readings)
 

@@ -67,6 +67,7 @@ class Laws:
         self.case, self.domain, self.units = case, case.domain, case.units
         self.conditions = case.boundary.conditions
         self._inside = [case.domain.conductivity, case.domain.source]
+        self.timeline = case.readings.timeline if case.readings else None  # of what is being solved
 
     @cached_property
     def nonlinear_inside(self) -> bool:
@@ -202,6 +203,11 @@ class Laws:
         self._refuse(~np.isfinite(found), found, given, state, place, "It must be finite")
         return found
 
+    def when(self, inputs: Inputs) -> str:
+        """Their frame in the user's terms, for a message."""
+        frame = int(inputs["frame"])
+        return self.timeline.when(frame) if self.timeline else f"in frame {frame}"
+
     def _refuse(
         self, wrong: Floats, found: Floats, given: object, state: State, place: str, rule: str
     ) -> None:
@@ -210,7 +216,7 @@ class Laws:
             if "u" in names_used(given):
                 where += f", where u = {state.u[index]:.6g}"
             if changes_with_frames(given):
-                where += f", in frame {state.inputs['frame']:.0f}"
+                where += f", {self.when(state.inputs)}"
             raise OutOfRange(
                 f"{self.case.source}: {place} = {given!r} is {found[index]:.4g} {where}. {rule}: "
                 "correct it, or limit it with min() or max()."

@@ -24,3 +24,4 @@ QUANTITIES = {
     "dudz": Quantity("∂u/∂z", "gradient"),
 }
 GRADIENT = ("dudx", "dudy", "dudz")
+SIGMAS = tuple(f"{name}_sigma" for name in QUANTITIES)

@@ -1,8 +1,8 @@
 """What the sensors measured."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.errors import InputError
 from fem_cauchy.problem import limits
 from fem_cauchy.problem.quantities import GRADIENT, QUANTITIES
+from fem_cauchy.problem.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Points:
     source: str = "the points"
     lines: tuple[int, ...] | None = None
     frame_lines: Indices | None = None  # points × frames; 0 where a frame has no such row
+    names: Callable[[int, int | None], str] | None = None  # of points that are no rows, by frame
 
     @classmethod
     def of(cls, points: "Points | ArrayLike", source: str) -> "Points":
@@ -45,16 +47,29 @@ class Points:
             raise InputError(f"{self.source}: {body} is three-dimensional. Add a column z.")
         if np.ptp(x[:, dim:], axis=0).sum() > 1e-6 * np.ptp(x, axis=0).max():
             raise InputError(f"{self.source}: z varies, but {body} is plane. Remove the column z.")
-        return Points(x[:, :dim], self.source, self.lines, self.frame_lines)
+        return replace(self, coordinates=x[:, :dim])
 
     def row(self, index: int | np.integer, frame: int | None = None) -> str:
         """Where point `index` stands in its source. Rows count from 1, without the header."""
+        if self.names:
+            return self.names(int(index), frame)
         if frame and self.frame_lines is not None and (line := self.frame_lines[index, frame]):
             return f"line {line} (sensor {index + 1})"
         return f"row {index + 1}" + (f" (line {self.lines[index]})" if self.lines else "")
 
     def place(self, index: int | np.integer, frame: int | None = None) -> str:
         return f"{self.source}, {self.row(index, frame)}"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How readings were taken from their files."""
+
+    files: tuple[str, ...] = ()
+    headings: Mapping[str, str] = field(default_factory=dict)  # by our name, ready to print
+    ignored: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, init=False)
@@ -65,7 +80,7 @@ class Readings:
     the gradient's components have shape m, or m × frames. NaN marks a missing reading. Each sigma
     is one standard deviation, or one for each sensor; it is estimated where absent. `normals`
     (m × dim) overrides the body's ν, for sensors on corners. `series` holds, by name, a number for
-    each frame that the case's formulas may use.
+    each frame that the case's formulas may use. `times` has a number or a date for each frame.
     """
 
     points: Points
@@ -74,6 +89,8 @@ class Readings:
     normals: Floats | None
     has_frames: bool
     series: dict[str, Floats]  # name → frames
+    timeline: Timeline
+    origin: Origin
 
     def __init__(
         self,
@@ -93,6 +110,7 @@ class Readings:
         dudz_sigma: ArrayLike | None = None,
         normals: ArrayLike | None = None,
         series: Mapping[str, ArrayLike] | None = None,
+        times: Any = None,
     ) -> None:
         points = Points.of(points, "the readings")
         columns = (u, dudn, flux, dudx, dudy, dudz)
@@ -117,8 +135,10 @@ class Readings:
             normals=None if normals is None else _checked_normals(points, normals),
             has_frames=any(value.ndim == 2 for value in given.values()),
         )
+        timeline = Timeline.of(times, self.frames, points.source)
+        self.__dict__.update(timeline=timeline, origin=Origin())
         self.__dict__["series"] = {
-            name: _checked_series(points.source, name, value, self.frames)
+            name: _checked_series(points.source, name, value, timeline)
             for name, value in (series or {}).items()
         }
 
@@ -129,6 +149,16 @@ class Readings:
     @property
     def frames(self) -> int:
         return int(next(iter(self.values.values())).shape[1])
+
+    @property
+    def times(self) -> np.ndarray:
+        """Each frame's time as it was given, or else its number. Dates are text."""
+        return self.timeline.own
+
+    def with_origin(self, origin: Origin) -> "Readings":
+        other = copy(self)
+        other.__dict__["origin"] = origin
+        return other
 
     def given(self, name: str) -> Mask:
         """The sensors that have a reading of this quantity, in any frame."""
@@ -214,13 +244,13 @@ def _checked_normals(points: Points, normals: Any) -> Floats:
     return normals / np.where(length > 0, length, np.nan)  # NaN: use the body's normal
 
 
-def _checked_series(source: str, name: str, value: Any, frames: int) -> Floats:
-    series = _numbers(value, name, source)
+def _checked_series(source: str, name: str, value: Any, times: Timeline) -> Floats:
+    series, frames = _numbers(value, name, source), len(times.own)
     if series.shape not in ((), (frames,)):
         raise InputError(
             f"{source}: {name} must be one number, or one for each of {frames} frames."
         )
     series = np.broadcast_to(series, (frames,)).copy()
     for frame in np.flatnonzero(~np.isfinite(series)):
-        raise InputError(f"{source}: frame {frame} has no value of {name}. Fill it in.")
+        raise InputError(f"{source}: {times.when(frame)} there is no value of {name}. Fill it in.")
     return series

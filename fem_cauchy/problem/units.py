@@ -13,6 +13,7 @@ _SPELLINGS = {
     **dict.fromkeys(("°c", "degc", "oc", "ºc", "c", "celsius"), "degC"),
     **dict.fromkeys(("°f", "degf", "f", "fahrenheit"), "degF"),
     **dict.fromkeys(("k", "°k", "degk"), "K"),
+    **{"volt": "V", "volts": "V", "vdc": "V", "tesla": "T", "metre": "m", "inch": "in"},
     **{"v": "V", "mv": "mV", "w": "W", "kw": "kW", "m": "m", "cm": "cm", "mm": "mm"},
 }
 _UNIT = re.compile(r"(?:[^\W\d]|[°%/*()· ]|\^-?\d(?![\d^])|^1(?=/))*")

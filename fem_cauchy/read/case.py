@@ -4,46 +4,32 @@ import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
-
-from pydantic import StrictInt, StrictStr
+from typing import Any
 
 from fem_cauchy.errors import InputError, choices
 from fem_cauchy.problem import limits
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.domain import Domain
 from fem_cauchy.problem.readings import Points, Readings
-from fem_cauchy.problem.section import Positive, Section, SettingError
+from fem_cauchy.problem.section import Section, SettingError
 from fem_cauchy.problem.settings import Method, Output, Part, Planning, Solver
 from fem_cauchy.problem.uncertainty import Uncertainty
 from fem_cauchy.problem.units import Units
 from fem_cauchy.problem.walls import Boundary, Condition
-from fem_cauchy.read.readings import read_points, read_readings
+from fem_cauchy.read.data import Data
+from fem_cauchy.read.points import read_points
+from fem_cauchy.read.readings import read_readings
 from fem_cauchy.read.text import check_file
 from fem_cauchy.read.toml import Document, standard_key
 
 FORMAT = 1
 
 
-class _Data(Section):
-    """The [data] table."""
-
-    file: Path | None = None
-    u_sigma: Positive | None = None
-    dudn_sigma: Positive | None = None
-    flux_sigma: Positive | None = None
-    dudx_sigma: Positive | None = None
-    dudy_sigma: Positive | None = None
-    dudz_sigma: Positive | None = None
-    sheet: StrictStr | StrictInt | None = None
-    decimal: Literal[".", ","] | None = None
-
-
 _SECTIONS: dict[str, type[Section]] = {
     "units": Units,
     "domain": Domain,
     "boundary": Boundary,
-    "data": _Data,
+    "data": Data,
     "uncertainty": Uncertainty,
     "method": Method,
     "solver": Solver,
@@ -55,7 +41,7 @@ _KEYS = {
     for table, section in _SECTIONS.items()
 }
 _KEYS["output"].insert(0, "probes")
-_PATHS = {"file", "surfaces", "probes", "target"}
+_PATHS = {"file", "surfaces", "probes", "target", "positions"}
 _KEYWORDS = {"shape", "preset", "functional", "basis", "alpha", "linear"}
 _POSITIONS = {"measured", "insulated", "target", "within", "on"}
 _LISTS: dict[str, type[Section]] = {"known": Condition, "part": Part}  # [[boundary.known]] and such
@@ -83,7 +69,7 @@ def read_case(path: str | Path, *, data: bool = True) -> Case:
     settings = {table: section(table) for table in others}
     case = Case(domain, boundary, plan=section("plan", **sigmas), source=str(path), **settings)
     readings = _readings(document, source, case) if data and "data" in tables else None
-    return replace(case, readings=readings, probes=_probes(document, probes, case.units))
+    return replace(case, readings=readings, probes=_probes(document, probes, case))
 
 
 def _tables(document: Document) -> dict[str, dict[str, Any]]:
@@ -144,9 +130,9 @@ def _value(document: Document, table: str, key: str, value: Any) -> Any:
     if key == "surfaces":
         items = value if isinstance(value, list) else [value]
         return [_path(document, table, key, item) for item in items]
-    if key == "file" or (key in _PATHS and isinstance(value, str)):
+    if key in ("file", "positions") or (key in _PATHS and isinstance(value, str)):
         return _path(document, table, key, value)
-    if key == "gain" and isinstance(value, dict):
+    if key in ("gain", "columns") and isinstance(value, dict):
         return _standard_keys(document, table, value)
     if key in _POSITIONS:
         return _selectors(document, table, value)
@@ -191,10 +177,12 @@ def _path(document: Document, table: str, key: str, name: Any) -> Path:
     return document.path.parent / path
 
 
-def _readings(document: Document, data: _Data, case: Case) -> Readings:
+def _readings(document: Document, data: Data, case: Case) -> Readings:
     if data.file is None:
         raise document.error("data", "", "the key 'file' is missing. Add it.")
     _check_present(document, "data", "file", data.file)
+    if data.positions:
+        _check_present(document, "data", "positions", data.positions)
     return read_readings(data.file, **data.model_dump(exclude={"file"}), case=case)
 
 
@@ -205,12 +193,12 @@ def _check_present(document: Document, table: str, key: str, path: Path) -> None
         raise document.error(table, key, f"{key}: {error}") from None
 
 
-def _probes(document: Document, probes: Any, units: Units) -> Points | None:
+def _probes(document: Document, probes: Any, case: Case) -> Points | None:
     if probes is None:
         return None
     if isinstance(probes, Path):
         _check_present(document, "output", "probes", probes)
-        return read_points(probes, units)
+        return read_points(probes, case)
     if not _is_point_list(probes):
         raise document.error(
             "output",

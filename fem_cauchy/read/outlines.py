@@ -10,13 +10,13 @@ import numpy as np
 from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import InputError
 from fem_cauchy.problem import limits
-from fem_cauchy.read.readings import table_points
-from fem_cauchy.read.tables.columns import Schema, Table
+from fem_cauchy.read.points import table_points
 from fem_cauchy.read.tables.formats import read_table
 from fem_cauchy.read.tables.frames import group_rows
+from fem_cauchy.read.tables.schema import Schema
 from fem_cauchy.read.text import read_text
 
-_OUTLINE = Schema(("x", "y"), ("z", "loop"), limits.PROBES, headerless=True, titled=True)
+OUTLINE = Schema(("x", "y"), ("z", "loop"), limits.PROBES, headerless=True, titled=True)
 
 
 def read_outline(path: Path) -> list[Floats]:
@@ -31,8 +31,8 @@ def read_outline(path: Path) -> list[Floats]:
 
 
 def _listed_loops(path: Path) -> list[Floats]:
-    table = read_table(path, _OUTLINE)
-    if not isinstance(table, Table):
+    table = read_table(path, OUTLINE)
+    if table.lines is None:
         raise InputError(f"{path}: an outline cannot be an array file. Save it as CSV.")
     points = table_points(table)
     xy, z = points.coordinates[:, :2], points.coordinates[:, 2:]

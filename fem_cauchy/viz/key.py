@@ -34,7 +34,7 @@ def meanings(scene: Scene, names: list[str], target: bool = False) -> dict[str, 
 
 def remarks(scene: Scene, box: UnitBox) -> str:
     """The frame that is shown, any symmetry, and any distortion."""
-    said = [] if scene.frame is None else [f"Frame {scene.frame}"]
+    said = [] if scene.frame is None else [scene.when or f"Frame {scene.frame}"]
     said += ["Axisymmetric about x = 0"] if scene.axisymmetric else []
     return "; ".join(filter(None, [*said, box.distortion]))
 

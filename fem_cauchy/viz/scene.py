@@ -28,6 +28,7 @@ class Scene:
     axisymmetric: bool = False
     buried: Floats | None = None  # those of the sensors that are inside the body
     floating: bool = False  # u is known only up to a constant
+    when: str = ""  # the frame in the user's terms
 
     @property
     def insulated(self) -> Mask:

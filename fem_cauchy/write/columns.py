@@ -15,8 +15,10 @@ def write_columns(path: Path, columns: Mapping[str, Floats], digits: int | None 
     """Columns of shape n × frames give n rows for each frame, and a column `frame` after x, y, z.
 
     Numbers keep their full precision, unless `digits` is given for the n × frames ones. NaN is left
-    blank. The first column may be text.
+    blank. The first column may be text, and so may `time`, which is the last.
     """
+    columns = dict(columns)
+    times = columns.pop("time", None)
     varying = [column for column in columns.values() if column.ndim == 2]
     frames = varying[0].shape[1] if varying else 1
     names, cells, labels = [], [], None
@@ -34,6 +36,7 @@ def write_columns(path: Path, columns: Mapping[str, Floats], digits: int | None 
             cells.append(["" if value != value else repr(value) for value in (column + 0).tolist()])
     # What is the same in every frame is formatted once, into a template for the rest.
     template = "".join(",".join(row) + "\n" for row in zip(*cells, strict=True))
+    names += [] if times is None else ["time"]
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         file.write(",".join(names) + "\n")
         for frame in range(frames):
@@ -43,7 +46,17 @@ def write_columns(path: Path, columns: Mapping[str, Floats], digits: int | None 
             rows = (template.replace("@", str(frame)) % tuple(values)).replace("nan", "")
             if labels is not None:
                 rows = "".join(map("{},{}\n".format, labels, rows.splitlines()))
+            if times is not None and rows:
+                rows = _with_times(rows, times[:1, frame] if times.ndim == 2 else times)
             file.write(rows)
+
+
+def _with_times(rows: str, times: Floats) -> str:
+    """One time for all the rows, or one for each."""
+    texts = [_as_text(t) if isinstance(t, str) else f"{t:.15g}" for t in times.tolist()]
+    if len(texts) == 1:
+        return rows.replace("\n", f",{texts[0]}\n")
+    return "".join(map("{},{}\n".format, rows.splitlines(), texts))
 
 
 def _as_text(label: str) -> str:

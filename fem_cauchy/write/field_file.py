@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from fem_cauchy.arrays import Floats
+from fem_cauchy.problem.timeline import Timeline
 
 STATIC = ("tau",)  # the same in every frame
 
@@ -24,11 +25,12 @@ class GridSizes:
 
 
 def lay_out(
-    path: Path, grid: GridSizes, fields: Mapping[str, type], frames: int | None
+    path: Path, grid: GridSizes, fields: Mapping[str, type], timeline: Timeline | None
 ) -> dict[str, int]:
     """Create the file at its full size. Returns the offset of each array, yet to be filled."""
     import h5py
 
+    frames = len(timeline.own) if timeline else 0
     arrays: dict[str, tuple[tuple[int, ...], type]] = {
         "Points": ((grid.points, 3), np.float64),
         "Connectivity": ((grid.cells * grid.nodes_per_cell,), np.int64),
@@ -40,17 +42,17 @@ def lay_out(
             (grid.points * (1 if name in STATIC else frames or 1),),
             kind,
         )
-    _reserve(path, 2**20 + 128 * (frames or 1))  # HDF5 does not survive a full disk gracefully
+    _reserve(path, 2**20 + 256 * frames)  # HDF5 does not survive a full disk gracefully
     with h5py.File(path, "w", locking=False) as file:
         root = file.create_group("VTKHDF")
         root.attrs["Version"] = (2, 0)
         root.attrs.create("Type", b"UnstructuredGrid", dtype=h5py.string_dtype("ascii", 16))
         root["NumberOfPoints"], root["NumberOfCells"] = [grid.points], [grid.cells]
         root["NumberOfConnectivityIds"] = [grid.cells * grid.nodes_per_cell]
-        if frames:
+        if timeline:
             steps, zeros = root.create_group("Steps"), np.zeros(frames, np.int64)
             steps.attrs["NSteps"] = frames
-            steps["Values"] = np.arange(frames, dtype=float)
+            steps["Values"] = timeline.rising
             steps["PartOffsets"] = zeros
             steps["PointOffsets"] = zeros
             steps["NumberOfParts"] = zeros + 1
@@ -58,6 +60,11 @@ def lay_out(
             for name in fields:
                 stride = 0 if name in STATIC else grid.points
                 steps[f"PointDataOffsets/{name}"] = stride * np.arange(frames)
+            if timeline.dated:  # a viewer's own time can only be a number
+                texts = timeline.own.astype(object)
+                root.create_dataset("FieldData/time", data=texts, dtype=h5py.string_dtype())
+                steps["FieldDataOffsets/time"] = np.arange(frames)
+                steps["FieldDataSizes/time"] = np.ones((frames, 2), np.int64)
         offsets = {}
         for name, (shape, kind) in arrays.items():
             plan = h5py.h5p.create(h5py.h5p.DATASET_CREATE)

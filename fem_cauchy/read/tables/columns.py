@@ -1,207 +1,173 @@
-"""What a table's column names mean: spellings, units, duplicates and likely misspellings."""
+"""Which of a table's columns are wanted: as the case maps them, by our names, or by custom."""
 
-import difflib
 import re
-import unicodedata
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from fem_cauchy.arrays import Floats, Indices
-from fem_cauchy.errors import InputError
-from fem_cauchy.problem.quantities import GRADIENT, QUANTITIES
-from fem_cauchy.problem.units import Units
-
-AXES = ("x", "y", "z")
-NORMALS = ("nx", "ny", "nz")
-SERIES = "@"  # before the name of a column that a formula uses
-
-
-@dataclass(frozen=True)
-class Schema:
-    """What a reader wants from a table."""
-
-    required: tuple[str, ...]
-    optional: tuple[str, ...]
-    most_rows: int
-    headerless: bool = False  # 2 or 3 bare columns are x, y[, z]
-    titled: bool = False  # any words may stand directly above bare columns, as in airfoil files
-    series: tuple[str, ...] = ()  # further columns, by the names that formulas give them
-    instead_of_u: tuple[str, ...] = ()  # with one of these, u is not required
-    units: Units | None = None  # what the columns are converted to; if none, they must agree
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return self.required + self.optional
-
-
-@dataclass(frozen=True)
-class Table:
-    """The wanted columns by their standard names, each row's line, and the other headings."""
-
-    source: str
-    columns: dict[str, Floats]
-    lines: Indices
-    ignored: tuple[str, ...] = ()
-
-
-# Spellings in lower case, without spaces and punctuation.
-_SPELLINGS = {
-    **{form.format(a): a for a in AXES for form in ("{}", "{}coord", "{}coordinate", "{}pos")},
-    **{f"points{index}": axis for index, axis in enumerate(AXES)},  # ParaView's Points:0
-    **{form.format(a): f"n{a}" for a in AXES for form in ("n{}", "normal{}")},
-    **dict.fromkeys(("dudn", "dudnu", "∂u∂n", "∂u∂ν"), "dudn"),
-    **dict.fromkeys(("flux", "heatflux", "q"), "flux"),
-    **{form.format(a): f"dud{a}" for a in AXES for form in ("dud{}", "∂u∂{}")},
-    **dict.fromkeys(("loop", "ring"), "loop"),
-    **{name: name for name in ("u", "frame", "points", "normals")},
-}
-_SPELLINGS |= {
-    form.format(spelling): f"{name}_sigma"
-    for spelling, name in _SPELLINGS.items()
-    if name in QUANTITIES
-    for form in ("{}sigma", "sigma{}", "{}σ", "σ{}")
-}
-_LENGTHS = ("m", "mm", "cm", "dm", "km", "um", "nm", "in", "ft")
-_WITH_UNIT = (
-    re.compile(r"(.+?)[\[({](.*)[\])}]"),
-    re.compile(r"(.+?)(?:/|,| in )(.+)"),
-    re.compile(rf"(.+)[_ ]({'|'.join(_LENGTHS)}|μm|k|°c|degc|v|mv)", re.IGNORECASE),
+from fem_cauchy.errors import InputError, choices
+from fem_cauchy.problem.quantities import GRADIENT
+from fem_cauchy.read.tables import doubts
+from fem_cauchy.read.tables.headings import (
+    POLAR,
+    POLAR_GRADIENT,
+    bare,
+    called,
+    customary,
+    instant,
+    is_hidden,
+    meaning,
+    stated_unit,
 )
-# Names that are no near miss in spelling, but most likely mean one of our columns.
-_SPREAD = "(sigma|σ|sig|std|stdev|stddev|sd|err|error|unc|uncertainty|noise)"
-_MEANT = {
-    "u_sigma": f"u?{_SPREAD}|{_SPREAD}u",
-    "dudn_sigma": f"(dudn)?{_SPREAD}|{_SPREAD}dudn",
-    "flux_sigma": f"(q|flux|heatflux)?{_SPREAD}|{_SPREAD}(q|flux|heatflux)",
-    "dudn": "dudn.*|d.dn|un|dn|dnu|grad|gradu|gradient|(normal)?deriv(ative)?|neumann",
-    "flux": ".*flux.*|qn|qdot",
-    "frame": "frame.*",
-    "loop": "(loop|ring).*",
+from fem_cauchy.read.tables.schema import CHANNEL, FILTER, SERIES, Column, Schema
+
+type Found = dict[str, Column]
+_PLACES = (("x", "y"), POLAR, ("r", "z"))
+_USED_BY = {
+    SERIES: "a formula of the case",
+    CHANNEL: "the table of positions",
+    FILTER: "[data] rows",
 }
 
 
-def bare(heading: str) -> str:
-    """A name without its letter case, spaces and punctuation."""
-    return re.sub(r"[\s_\-./:'\"“”‘’\u200b]", "", unicodedata.normalize("NFKC", heading).lower())
+def anchors(headings: Sequence[str], schema: Schema) -> list[int]:
+    """The columns that make this row a header, and that hold numbers. None if it is no header."""
+    if channels := schema.channels:
+        found = {min(_matches(headings, name), default=-1) for name in channels[:20]} - {-1}
+        return sorted(found) if 2 * len(found) > len(channels[:20]) else []
+    named = {meaning(h)[0] or customary(h)[0]: i for i, h in reversed(list(enumerate(headings)))}
+    for name, wish in schema.mapped.items():
+        if indices := _matches(headings, wish) if isinstance(wish, str) else []:
+            named[name] = indices[0]
+    return next(([named[a], named[b]] for a, b in _PLACES if a in named and b in named), [])
 
 
-def _spelt(heading: str, spellings: Mapping[str, str]) -> tuple[str | None, str]:
-    text = " ".join(unicodedata.normalize("NFKC", heading[:200]).split()).strip("'\"")
-    if text.startswith("_"):
-        return None, ""
-    if bare(text) in spellings:
-        return spellings[bare(text)], ""
-    for pattern in _WITH_UNIT:
-        if (match := pattern.fullmatch(text)) and bare(match[1]) in spellings:
-            return spellings[bare(match[1])], match[2].strip()
-    return None, ""
+def known(headings: Sequence[str], schema: Schema) -> int:
+    """How many of the headings mean something."""
+    ours = sum(bool(meaning(heading)[0] or customary(heading)[0]) for heading in headings)
+    return ours + len(anchors(headings, schema))
 
 
-def meaning(heading: str) -> tuple[str | None, str]:
-    """The standard name that a heading stands for, if any, and the unit that it states."""
-    return _spelt(heading, _SPELLINGS)
+def _matches(headings: Sequence[str], name: str) -> list[int]:
+    """The exact heading wins over one that differs in its case, spaces or unit."""
+    for same in (name.strip().__eq__, lambda heading: bare(heading) == bare(name) != ""):
+        if exact := [index for index, heading in enumerate(headings) if same(heading)]:
+            return exact
+    near = ((index, called(heading, name)) for index, heading in enumerate(headings))
+    return [i for i, unit in near if unit is not None and not re.match(r"(?i)time", unit)]
 
 
-def _series(heading: str, schema: Schema) -> tuple[str | None, str]:
-    return _spelt(heading, {bare(name): SERIES + name for name in schema.series})
-
-
-def stated_units(
-    headings: Sequence[str], found: Mapping[str, int], schema: Schema
-) -> dict[str, str]:
-    """The unit in the heading of each column that was found; "" where it has none."""
-    return {
-        name: _series(headings[index], schema)[1] or meaning(headings[index])[1]
-        for name, index in found.items()
-    }
-
-
-def is_header(headings: Sequence[str]) -> bool:
-    return {"x", "y"} <= {meaning(heading)[0] for heading in headings}
-
-
-def locate(headings: Sequence[str], schema: Schema, place: str) -> dict[str, int]:
-    """The index of each wanted column. `place` says where the headings stand, for messages."""
-    found: dict[str, int] = {}
-    for index, heading in enumerate(headings):
-        name = _series(heading, schema)[0] or meaning(heading)[0]
-        if name in found:
-            raise InputError(
-                f"{place}: '{headings[found[name]]}' and '{heading}' are duplicates: "
-                f"both give {name}. Remove or rename one."
-            )
-        if name is not None and (name in schema.names or name.startswith(SERIES)):
-            found[name] = index
-    for name in (*schema.required, *(SERIES + name for name in schema.series)):
-        if name not in found and (name != "u" or found.keys().isdisjoint(schema.instead_of_u)):
-            why = ", which a formula of the case uses," if name.startswith(SERIES) else ""
-            name = name.lstrip(SERIES)
-            listed = ", ".join(f"{heading!r:.40}" for heading in headings[:20]) or "nothing"
-            raise InputError(
-                f"{place}: '{name}'{why} is missing; found {listed}. "
-                f"Add it, or rename one to {name}."
-            )
-    _refuse_misspellings(headings, found, schema, place)
+def locate(headings: Sequence[str], schema: Schema, place: str) -> Found:
+    """The wanted columns. `place` says where the headings stand, for messages."""
+    first = next(filter(None, (instant(heading)[1] for heading in headings)), "")
+    headings = [name if at in ("", first) else "_" for name, at in map(instant, headings)]
+    wishes = {name: wish for name, wish in schema.mapped.items() if wish != ""}
+    absent = schema.mapped.keys() - wishes.keys()
+    schema = replace(schema, optional=tuple(n for n in schema.optional if n not in absent))
+    found = {name: _mapped(headings, name, wish, place) for name, wish in wishes.items()}
+    found |= {name: _named(headings, name, schema, place) for name in schema.named}
+    used = {column.index for name, column in found.items() if not name.startswith(FILTER)}
+    free = {i: h for i, h in enumerate(headings) if i not in used and not is_hidden(h)}
+    found |= _by_our_names(free, found, schema, place)
+    free = {i: h for i, h in free.items() if not meaning(h)[0]}
+    found |= _by_custom(free, found, schema, headings, place)
+    if {"x", "y"} <= found.keys():  # then r and phi are only further columns
+        found = {name: c for name, c in found.items() if name not in POLAR}
+    doubts.refuse_gaps(headings, found, schema, place)
     return found
 
 
-def _refuse_misspellings(
-    headings: Sequence[str], found: Collection[str], schema: Schema, place: str
-) -> None:
-    absent = [name for name in schema.optional if _would_matter(name, found)]
-    for heading in headings:
-        if heading.startswith("_") or meaning(heading)[0] or _series(heading, schema)[0]:
-            continue
-        stem = bare(re.split(r"[\[({]", heading[:200])[0])
-        for name in sorted(absent, key=lambda name: -_likeness(stem, name)):
-            if _resembles(stem, name):
-                raise InputError(
-                    f"{place}: '{heading}' is unknown. Did you mean '{name}'? Rename it, "
-                    f"or call it '_{heading}' to have it ignored."
-                )
+def _mapped(headings: Sequence[str], name: str, wish: str | int, place: str) -> Column:
+    if isinstance(wish, int):
+        if not 0 < abs(wish) <= len(headings):
+            raise InputError(
+                f"{place}: [data] columns has {name} = {wish}, but the columns count from 1 to "
+                f"{len(headings)}. Correct it."
+            )
+        heading = headings[abs(wish) - 1]
+        return Column(abs(wish) - 1, heading, stated_unit(heading), wish // abs(wish), "mapped")
+    turned = wish.lstrip().startswith(("-", "−")) and wish not in headings
+    column = _one(headings, wish.lstrip()[1:] if turned else wish, "[data] columns", place)
+    return replace(column, sign=-1 if turned else 1)
 
 
-def _would_matter(name: str, found: Collection[str]) -> bool:
-    if name in ("dudn", "flux"):
-        return "dudn" not in found and "flux" not in found
-    if name in GRADIENT and set(found).isdisjoint(GRADIENT):
-        return False
-    return name not in found and (not name.endswith("_sigma") or name[:-6] in found)
+def _named(headings: Sequence[str], name: str, schema: Schema, place: str) -> Column:
+    if name[1:] in schema.mapped and name.startswith(FILTER):
+        return _mapped(headings, name[1:], schema.mapped[name[1:]], place)
+    return _one(headings, name[1:], _USED_BY[name[0]], place)
 
 
-def _likeness(stem: str, name: str) -> float:
-    return difflib.SequenceMatcher(None, stem, bare(name)).ratio()
-
-
-def _resembles(stem: str, name: str) -> bool:
-    if re.fullmatch("[xyz]sigma|sigma[xyz]", stem):
-        return False
-    if name in _MEANT and re.fullmatch(_MEANT[name], stem):
-        return True
-    return len(name) > 3 and _likeness(stem, name) >= 0.75
-
-
-def check_units(units: dict[str, str], place: str) -> None:
-    """Refuse stated units that contradict one another, where none is converted."""
-    unit = {name: _standard(text) for name, text in units.items() if _standard(text)}
-    pairs = [("x", "y"), ("x", "z"), ("y", "z")]
-    pairs += [(name, f"{name}_sigma") for name in QUANTITIES]
-    clashes = [(a, b) for a, b in pairs if a in unit and b in unit and unit[a] != unit[b]]
-    for name in ("dudn", *GRADIENT):
-        above, _, below = unit.get(name, "").partition("/")
-        if below in _LENGTHS:
-            clashes += [(a, name) for a in AXES if unit.get(a) in _LENGTHS and unit[a] != below]
-            clashes += [("u", name)] if above != "1" and unit.get("u", above) != above else []
-    for a, b in clashes:
+def _one(headings: Sequence[str], name: str, user: str, place: str) -> Column:
+    indices = _matches(headings, name)
+    if not indices:
+        valid = choices(name, filter(None, headings))
+        raise InputError(f"{place}: '{name}', which {user} uses, is missing. {valid}")
+    if indices[1:]:
         raise InputError(
-            f"{place}: {a} is in '{units[a]}', but {b} is in '{units[b]}'. "
-            "Units are not converted without [units]: add it, or bring the columns to one unit."
+            f"{place}: '{headings[indices[0]]}' and '{headings[indices[1]]}' are duplicates: both "
+            f"may be the '{name}' that {user} uses. Give its whole heading, or rename one."
         )
+    heading = headings[indices[0]]
+    return Column(indices[0], heading, called(heading, name) or "", why="mapped")
 
 
-def _standard(unit: str) -> str:
-    """One spelling for each unit. Differences of temperature are the same in K and °C."""
-    text = re.sub(r"[\s\[\](){}]", "", unicodedata.normalize("NFKC", unit).lower()).strip("-:")
-    text = re.sub("met(er|re)s?", "m", text).replace("milli", "m").replace("centi", "c")
-    text = re.sub("inch(es)?", "in", text).replace("μ", "u")
-    return re.sub("^(°|deg|o)?[ck](?=$|/)|kelvin|celsius", "k", text)
+def _by_our_names(free: dict[int, str], settled: Found, schema: Schema, place: str) -> Found:
+    found: Found = {}
+    rivals = {"dudn": "flux", "flux": "dudn"}
+    others = {bare(re.split(r"[\[(]", heading)[0]) for heading in free.values()}
+    for index, heading in list(free.items()):
+        name, unit = meaning(heading)
+        spread = re.match(r"\s*([uU])\s*\(([^()]+)\)", heading)  # the GUM's u(T), beside T
+        if spread and customary(spread[2])[0] == "u" and bare(spread[2]) in others:
+            name, unit = (
+                "u_sigma" if spread[1] == "u" else None,
+                stated_unit("u" + heading[spread.end() :]),
+            )
+            del free[index]
+        if name not in schema.names or name in settled or rivals.get(name or "") in settled:
+            continue
+        assert name
+        if name in found and name not in POLAR:
+            raise InputError(
+                f"{place}: '{found[name].heading}' and '{heading}' are duplicates: both give "
+                f"{name}. Remove one, or choose with {doubts.line({name: heading}, schema)}"
+            )
+        found[name] = Column(index, heading, unit, why="customary" if index not in free else "ours")
+    return found
+
+
+def _by_custom(
+    free: dict[int, str], settled: Found, schema: Schema, headings: Sequence[str], place: str
+) -> Found:
+    """Only for what is lacking, so that a table in our own names means what it always did."""
+    offered: dict[str, list[Column]] = {}
+    for index, heading in free.items():
+        name, unit = customary(heading)
+        if name and name.lstrip("-") in schema.names:
+            column = Column(index, heading, unit, -1 if name[0] == "-" else 1, "customary")
+            offered.setdefault(name.lstrip("-"), []).append(column)
+    if "u" in settled and "u" in offered:
+        doubts.refuse_a_velocity(settled["u"], offered["u"], schema, place)
+    found = {}
+    for name in _lacking(settled, offered):
+        if offered[name][1:] and name != "name":
+            raise doubts.between(name, offered[name], schema, place)
+        found[name] = offered[name][0]
+    return found
+
+
+def _lacking(settled: Found, offered: dict[str, list[Column]]) -> Iterator[str]:
+    has_u, placed = "u" in settled or "u" in offered, {"x", "y"} <= settled.keys()
+    ours = placed and settled["x"].why == settled["y"].why == "ours"
+    cartesian = {"x", "y"} <= settled.keys() | offered.keys()
+    for name in (name for name in offered if name not in settled):
+        unwanted = {
+            "frame": True,  # whether a column of times makes frames depends on the rows
+            "z": ours and "u" in settled and settled["u"].why == "ours",
+            "u_sigma": "u" in settled and settled["u"].why == "ours",
+            "points": placed,
+            **dict.fromkeys(POLAR, cartesian),
+            **dict.fromkeys(("dudn", "flux"), "dudn" in settled or "flux" in settled),
+            **dict.fromkeys((*GRADIENT, *POLAR_GRADIENT), has_u),
+        }
+        if not unwanted.get(name):
+            yield name

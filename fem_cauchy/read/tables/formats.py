@@ -3,47 +3,71 @@
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 from fem_cauchy.errors import InputError
 from fem_cauchy.problem import limits
-from fem_cauchy.read.tables.arrays import Arrays, read_hdf5_mat, read_mat, read_npz
-from fem_cauchy.read.tables.columns import AXES, Schema, Table
+from fem_cauchy.read.tables import matlab
+from fem_cauchy.read.tables.arrays import npz_variables, wanted_arrays
 from fem_cauchy.read.tables.delimited import read_delimited
+from fem_cauchy.read.tables.dialects import own_positions_in
+from fem_cauchy.read.tables.polar import cartesian
+from fem_cauchy.read.tables.schema import Schema, Table
 from fem_cauchy.read.tables.workbook import read_sheet
 from fem_cauchy.read.text import check_file, check_size, read_text
 
-_ARRAY_READERS = {"npz": read_npz, "mat": read_mat, "mat 7.3": read_hdf5_mat}
+VARIABLES = {"npz": npz_variables, "mat": matlab.variables, "mat 7.3": matlab.hdf5_variables}
+_PICTURES = {b"\x93NUMPY": "npy", b"II*\0": "tiff", b"MM\0*": "tiff", b"II+\0": "tiff"}
+_COLOURS = "a picture of colours. Export the temperatures from the camera's program, as CSV or TIFF"
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as .xlsx or CSV",
-    b"\x93NUMPY": "a single NumPy array. Save named arrays with numpy.savez",
     b"\x1f\x8b": "compressed. Unpack it first",
     b"PAR1": "a Parquet file. Save it as CSV",
+    b"TDSm": "a TDMS file. Save it as .lvm, .xlsx or CSV",
+    b"\xff\xd8\xff": _COLOURS,
+    b"\x89PNG": _COLOURS,
     b"version https://git-lfs": "only a Git LFS pointer. Fetch the file with 'git lfs pull'",
 }
 
 
 def read_table(
     path: Path, schema: Schema, *, sheet: str | int | None = None, decimal: str | None = None
-) -> Table | Arrays:
+) -> Table:
     """The columns that `schema` asks for or, from .npz and .mat files, the arrays."""
-    if decimal not in (None, ".", ","):
-        raise InputError(f'{path}: decimal is {decimal!r}. Set it to "." or ",".')
     check_file(path, limits.TABLE_BYTES)
-    with _damage_in_words(path):
-        kind = _format(path)
+    with damage_in_words(path):
+        kind = kind_of(path)
+        if kind in _PICTURES.values():
+            raise InputError(
+                f"{path} is a single array. For a picture, add image to [data]. Otherwise save "
+                "named arrays with numpy.savez."
+            )
         if kind == "xlsx":
-            return read_sheet(path, schema, sheet, decimal)
+            return cartesian(read_sheet(path, schema, sheet, decimal), schema.axisymmetric)
         if sheet is not None:
             raise InputError(f"{path} is not a workbook, so it has no sheets. Remove 'sheet'.")
-        if kind in _ARRAY_READERS:
-            return _ARRAY_READERS[kind](path, _for_arrays(schema))
-    return read_delimited(path, read_text(path, limits.TABLE_BYTES), schema, decimal)
+        if kind in VARIABLES:
+            with VARIABLES[kind](path) as variables:
+                return cartesian(wanted_arrays(variables, schema, path), schema.axisymmetric)
+    table = read_delimited(str(path), read_text(path, limits.TABLE_BYTES), schema, decimal)
+    return cartesian(table, schema.axisymmetric)
+
+
+def holds_arrays(path: Path) -> bool:
+    check_file(path, limits.TABLE_BYTES)
+    with damage_in_words(path):
+        return kind_of(path) in VARIABLES
+
+
+def own_positions(path: Path, schema: Schema) -> Table | None:
+    """The channels' positions, where a text file's preamble has them."""
+    if kind_of(path) == "text" and (text := own_positions_in(path)):
+        return read_delimited(str(path), text, schema, ".")
+    return None
 
 
 @contextmanager
-def _damage_in_words(path: Path) -> Iterator[None]:
+def damage_in_words(path: Path) -> Iterator[None]:
     """The libraries for binary formats raise all kinds of exception on a damaged file."""
     try:
         yield
@@ -56,19 +80,14 @@ def _damage_in_words(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _for_arrays(schema: Schema) -> Schema:
-    """Positions may come as `points`, and normals as `normals`."""
-    required = tuple(name for name in schema.required if name not in AXES)
-    extra = ("points", "x", "y", *(["normals"] if "nx" in schema.optional else []))
-    return replace(schema, required=required, optional=extra + schema.optional)
-
-
-def _format(path: Path) -> str:
+def kind_of(path: Path) -> str:
     with path.open("rb") as file:
         head = file.read(520)
     for magic, reason in _UNSUPPORTED.items():
         if head.startswith(magic):
             raise InputError(f"{path} is {reason}.")
+    for kind in (kind for magic, kind in _PICTURES.items() if head.startswith(magic)):
+        return kind
     suffix = path.suffix.lower()
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")) or suffix == ".npz":
         return _zip_format(path)

@@ -1,4 +1,6 @@
-"""A time series in long form, one row for each sensor and frame, as arrays of m × frames."""
+"""From a row for each reading to a row for each sensor, with a column for each frame."""
+
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -7,7 +9,45 @@ from fem_cauchy.errors import InputError
 from fem_cauchy.problem import limits
 from fem_cauchy.problem.quantities import QUANTITIES
 from fem_cauchy.problem.readings import Points
-from fem_cauchy.read.tables.columns import SERIES
+from fem_cauchy.problem.timeline import Timeline
+from fem_cauchy.read.tables.headings import NORMALS
+from fem_cauchy.read.tables.schema import SERIES, Table
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """What a file holds, with a row for each sensor. A formula's series has one for each frame."""
+
+    points: Points
+    columns: dict[str, Floats]
+    times: Timeline | None = None
+    notes: tuple[str, ...] = ()
+    units: dict[str, str] = field(default_factory=dict)  # as the file states them
+    tables: tuple[Table, ...] = ()  # what it was read from
+
+    @property
+    def normals(self) -> Floats | None:
+        points, columns = self.points, self.columns
+        needed = NORMALS[: points.coordinates.shape[1]]
+        given = [name for name in NORMALS if name in columns]
+        if "nz" in given and "nz" not in needed and not np.nan_to_num(columns["nz"]).any():
+            given.remove("nz")
+        if not given:
+            normals = columns.get("normals")
+        elif tuple(given) == needed:
+            normals = np.column_stack([columns[name] for name in needed])
+        else:
+            raise InputError(
+                f"{points.source}: the normals are given as {', '.join(given)}, but points with "
+                f"{len(needed)} coordinates need {', '.join(needed)}. Give exactly those."
+            )
+        if normals is not None:
+            broken = ~np.isfinite(normals).all(axis=1) & ~np.isnan(normals).all(axis=1)
+            for index in np.flatnonzero(broken):
+                raise InputError(
+                    f"{points.place(int(index))}: the normal is incomplete. Fill it in."
+                )
+        return normals
 
 
 def group_rows(keys: Floats) -> tuple[Indices, Indices]:
@@ -20,21 +60,20 @@ def group_rows(keys: Floats) -> tuple[Indices, Indices]:
     return first, group
 
 
-def by_frame(rows: Points, columns: dict[str, Floats]) -> tuple[Points, dict[str, Floats]]:
-    """The sensors, and the columns with a row for each. Two normals at a corner are two sensors."""
-    for index in np.flatnonzero(~np.isfinite(columns["frame"])):
-        raise InputError(f"{rows.place(int(index))}: the frame is missing. Fill it in.")
-    normals = [np.nan_to_num(columns["normals"])] if "normals" in columns else []
-    first, sensor = group_rows(np.hstack([rows.coordinates, *normals]))
-    labels, frame = np.unique(columns["frame"], return_inverse=True)
-    shape = len(first), len(labels)
+def by_frame(sensors: Sensors, times: Timeline) -> Sensors:
+    """From the long form, with each row's time. Two normals at a corner are two sensors."""
+    rows, columns, normals = sensors.points, sensors.columns, sensors.normals
+    keys = [rows.coordinates] + ([] if normals is None else [np.nan_to_num(normals)])
+    first, sensor = group_rows(np.hstack(keys))
+    _, starts, frame = np.unique(times.numbers, return_index=True, return_inverse=True)
+    shape = len(first), len(starts)
     if shape[0] > limits.SENSORS or shape[0] * shape[1] > limits.READINGS:
         raise InputError(
             f"{rows.source}: {shape[0]:,} sensors in {shape[1]:,} frames exceed the limit of "
             f"{limits.SENSORS:,} sensors or {limits.READINGS:,} readings. Thin them, and give "
             "each sensor the very same coordinates in every frame."
         )
-    result = {"normals": columns["normals"][first]} if normals else {}
+    result = {} if normals is None else {"normals": normals[first]}
     for name in QUANTITIES:
         if name in columns:
             result[name] = _spread(rows, name, columns[name], sensor * shape[1] + frame, shape)
@@ -43,11 +82,12 @@ def by_frame(rows: Points, columns: dict[str, Floats]) -> tuple[Points, dict[str
             result[sigma] = one_each(rows, sigma, read, sensor, shape[0], "sensor")
     for name in (name for name in columns if name.startswith(SERIES)):
         result[name] = one_each(rows, name[1:], columns[name], frame, shape[1], "frame")
-    if not rows.lines:
-        return Points(rows.coordinates[first], rows.source), result
-    lines, frame_lines = tuple(rows.lines[index] for index in first), np.zeros(shape, np.int32)
-    frame_lines[sensor, frame] = rows.lines
-    return Points(rows.coordinates[first], rows.source, lines, frame_lines), result
+    points = Points(rows.coordinates[first], rows.source)
+    if rows.lines:
+        lines, frame_lines = tuple(rows.lines[index] for index in first), np.zeros(shape, np.int32)
+        frame_lines[sensor, frame] = rows.lines
+        points = replace(points, lines=lines, frame_lines=frame_lines)
+    return replace(sensors, points=points, columns=result, times=times[starts])
 
 
 def _spread(

@@ -12,21 +12,12 @@ from fem_cauchy.errors import InputError
 
 Cell = str | float
 
-_MISSING = {
-    "",
-    "nan",
-    "-nan",
-    "+nan",
-    "na",
-    "n/a",
-    "#n/a",
-    "#na",
-    "<na>",
-    "null",
-    "none",
-    "-",
-    "--",
-}
+# What programs write for no value, and loggers for a broken or overloaded channel.
+_MISSING = re.compile(
+    r"|[-+]?nan|#?n/?a|<na>|null|none|-+|\+{2,}|\*{2,}|off|(tc[ _]?)?open([ _]?(tc|circuit))?|"
+    r"burn[ _]?out|[-+]?(over|under)([ _]?(load|range|flow))?|[-+]?ovld|[-+]?ol|"
+    r"err(or)?|skip|no ?data"
+)
 _SIGNS = str.maketrans("−–—‐‑’", "-----'")
 _NOT_PLAIN = {mark: re.compile(rf"[^0-9eEnNaA+\-{mark}]") for mark in ".,"}
 # Fortran writes D for E, and leaves the letter out before an exponent of three digits.
@@ -35,7 +26,9 @@ _EXPONENT = re.compile(r"(?<=[\d.,])d(?=[+-]?\d+$)|(?<=[.,]\d{4})(\d*)(?=[+-]\d{
 
 def _grammar(mark: str, group: str) -> re.Pattern[str]:
     whole = rf"\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+"
-    return re.compile(rf"[+-]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?", re.ASCII)
+    return re.compile(
+        rf"(?:[+-] *)?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?", re.ASCII
+    )
 
 
 _GRAMMAR = {".": _grammar(".", ","), ",": _grammar(",", ".")}
@@ -58,8 +51,13 @@ def _plain_character(character: str) -> str:
     return " " if character.isspace() else character
 
 
+def as_text(cell: Cell) -> str:
+    """A name, which a spreadsheet may have stored as a number."""
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
 def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and _tidy(cell) in _MISSING
+    return isinstance(cell, str) and bool(_MISSING.fullmatch(_tidy(cell)))
 
 
 def is_number(cell: Cell) -> bool:
@@ -84,23 +82,30 @@ class _Entry:
         )
 
 
+def decimal_mark(
+    columns: Sequence[tuple[str, Sequence[Cell]]], lines: Sequence[int], source: str
+) -> str | None:
+    """The one mark that serves these named columns. None if they have no fractions."""
+    texts = [(name, [c if isinstance(c, str) else "" for c in cells]) for name, cells in columns]
+    everything = "".join("".join(cells) for _, cells in texts)
+    if "," in everything or "，" in everything:
+        return _decimal_mark(texts, lines, source, commas_only="." not in everything)
+    return "." if "." in everything else None
+
+
 def to_numbers(
-    cells: dict[str, list[Cell]], lines: Sequence[int], source: str, decimal: str | None
-) -> dict[str, Floats]:
-    """Each column as floats, with NaN for missing values. One decimal mark serves the table."""
-    texts = {name: [c if isinstance(c, str) else "" for c in col] for name, col in cells.items()}
-    everything = "".join(map("".join, texts.values()))
-    mark = decimal or "."
-    if not decimal and ("," in everything or "，" in everything):
-        mark = _decimal_mark(texts, lines, source, commas_only="." not in everything)
-    numbers = {}
-    for name, column in cells.items():
-        plain = None if _NOT_PLAIN[mark].search("".join(texts[name])) else _plain(column)
-        numbers[name] = _convert(name, column, lines, source, mark) if plain is None else plain
-    return numbers
+    name: str, cells: Sequence[Cell], lines: Sequence[int], source: str, mark: str | None
+) -> Floats:
+    """One column as floats, with NaN for missing values."""
+    if isinstance(cells, np.ndarray):
+        return cells
+    mark = mark or decimal_mark([(name, cells)], lines, source) or "."
+    text = "".join(cell for cell in cells if isinstance(cell, str))
+    plain = None if _NOT_PLAIN[mark].search(text) else _plain(cells)
+    return _convert(name, cells, lines, source, mark) if plain is None else plain
 
 
-def _plain(column: list[Cell]) -> Floats | None:
+def _plain(column: Sequence[Cell]) -> Floats | None:
     """The fast way, for a column without thousands separators or unusual signs."""
     cells = (c.replace(",", ".") or "nan" if isinstance(c, str) else c for c in column)
     try:
@@ -109,7 +114,9 @@ def _plain(column: list[Cell]) -> Floats | None:
         return None
 
 
-def _convert(name: str, column: list[Cell], lines: Sequence[int], source: str, mark: str) -> Floats:
+def _convert(
+    name: str, column: Sequence[Cell], lines: Sequence[int], source: str, mark: str
+) -> Floats:
     values = np.empty(len(column))
     grammar, groups = _GRAMMAR[mark], str.maketrans(mark, ".", _OTHER[mark] + " '")
     for index, cell in enumerate(column):
@@ -117,7 +124,7 @@ def _convert(name: str, column: list[Cell], lines: Sequence[int], source: str, m
             values[index] = cell
         elif grammar.fullmatch(text := _tidy(cell)):
             values[index] = float(text.translate(groups))
-        elif text in _MISSING:
+        elif _MISSING.fullmatch(text):
             values[index] = np.nan
         else:
             raise _Entry(lines[index], name, cell).refuse(source, _fault(text, mark))
@@ -135,13 +142,13 @@ def _fault(text: str, mark: str) -> str:
 
 
 def _decimal_mark(
-    texts: dict[str, list[str]], lines: Sequence[int], source: str, commas_only: bool
+    texts: list[tuple[str, list[str]]], lines: Sequence[int], source: str, commas_only: bool
 ) -> str:
     """The mark that the cells prove. A cell such as 1,234 proves nothing and needs the others."""
     proof: dict[str, _Entry] = {}
     doubt: dict[str, _Entry] = {}
     grouped = False
-    for name, column in texts.items():
+    for name, column in texts:
         for line, cell in zip(lines, column, strict=True):
             text = _tidy(cell)
             marks = [mark for mark in ".," if mark in text]

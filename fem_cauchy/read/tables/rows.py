@@ -1,65 +1,107 @@
 """From rows of cells, out of text or a spreadsheet, to a table of numbers."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import InputError
 from fem_cauchy.problem import limits
-from fem_cauchy.problem.units import Units
-from fem_cauchy.read.tables.columns import AXES, Schema, Table, check_units, locate, stated_units
+from fem_cauchy.read.tables import doubts
+from fem_cauchy.read.tables.clashes import check_units
+from fem_cauchy.read.tables.columns import Found, anchors, locate
 from fem_cauchy.read.tables.conversion import converted, with_units_row
-from fem_cauchy.read.tables.numbers import Cell, is_missing, is_number, to_numbers
+from fem_cauchy.read.tables.headings import AXES, bare, customary, instant
+from fem_cauchy.read.tables.numbers import Cell, decimal_mark, is_missing, is_number, to_numbers
+from fem_cauchy.read.tables.schema import FILTER, TEXTS, Schema, Table
 
 Row = tuple[int, Sequence[Cell]]  # a line number and its cells
 
 SEARCHED_ROWS = 1000  # how far down the header may stand
+UNIT_ROWS = 3  # at most, between the header and the values
 _SUMMARIES = {"total", "totals", "grand total", "subtotal", "sum", "mean", "average"}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Header:
-    """A table's headings, and the index of each wanted column among them."""
+    """A table's headings, and the wanted columns among them."""
 
     source: str
+    line: int
     headings: Sequence[str]
-    indices: dict[str, int]
-    most_rows: int
-    units: dict[str, str]  # as stated, by column
-    convert_to: Units | None
+    found: Found
+    schema: Schema
+    has_unit_row: bool = False
 
     @classmethod
     def of(cls, headings: Sequence[str], line: int, schema: Schema, source: str) -> "Header":
-        place = f"{source}, line {line}"
-        indices = locate(headings, schema, place)
-        units = stated_units(headings, indices, schema)
-        if not schema.units:
-            check_units(units, place)
-        most_rows = limits.READINGS if "frame" in indices else schema.most_rows
-        return cls(source, headings, indices, most_rows, units, schema.units)
+        return cls(
+            source, line, headings, locate(headings, schema, f"{source}, line {line}"), schema
+        )
 
-    @property
-    def ignored(self) -> tuple[str, ...]:
-        return tuple(h for i, h in enumerate(self.headings) if i not in self.indices.values())
+    @cached_property
+    def _clock(self) -> list[int]:
+        """The columns that tell the time: a date, a time of day and milliseconds may be three."""
+        if "frame" not in self.schema.names or self.schema.mapped.get("frame") == "":
+            return []
+        ticks = [i for i, heading in enumerate(self.headings) if bare(heading) == "ms"]
+        if "frame" in self.found:
+            return [self.found["frame"].index, *ticks]
+        timed = [i for i, heading in enumerate(self.headings) if customary(heading)[0] == "frame"]
+        return timed + ticks if timed else []
 
-    def wanted(self, cells: Sequence[Cell]) -> list[Cell]:
-        return [cells[index] if index < len(cells) else "" for index in self.indices.values()]
+    @cached_property
+    def _instants(self) -> list[str]:
+        """The times, where each has columns of its own."""
+        return list(dict.fromkeys(filter(None, (instant(h)[1] for h in self.headings))))
 
-    def takes_units(self, row: Row) -> bool:
-        """Whether the row, the first below the header, states units. They join `units`."""
-        cells = dict(zip(self.indices, self.wanted(row[1]), strict=True))
-        if any(map(is_number, cells.values())) or _has_digit(f"{cells['x']}{cells['y']}"):
-            return False
-        if len(row[1]) > max(self.indices.values()):
-            units = {name: str(cell) for name, cell in cells.items()}
-            place = f"{self.source}, line {row[0]}"
-            if self.convert_to:
-                self.units.update(with_units_row(self.units, units, place))
-            else:
-                check_units(units, place)
-        return True
+    @cached_property
+    def _numeric(self) -> dict[str, list[int]]:
+        """For each column of numbers, its index at each of those times."""
+        position = {instant(heading): index for index, heading in enumerate(self.headings)}
+        return {
+            name: [position.get((column.heading, at), column.index) for at in self._instants]
+            or [column.index]
+            for name, column in self.found.items()
+            if name not in TEXTS and not name.startswith(FILTER)
+        }
+
+    @cached_property
+    def _read(self) -> list[int]:
+        wanted = {column.index for column in self.found.values()}
+        return sorted(wanted.union(self._clock, *self._numeric.values()))
+
+    def without_unit_rows(self, rows: Iterable[Row]) -> int:
+        """How many of these first rows hold words and no values. The first states units."""
+        places = anchors(self.headings, self.schema) or [i for i, *_ in self._numeric.values()][:2]
+        count = 0
+        for line, cells in rows:
+            padded = [*cells, *[""] * len(self.headings)]
+            wanted = [padded[i] for i, *_ in self._numeric.values()]
+            timed = self.schema.channels and any(_has_digit(str(padded[i])) for i in self._clock)
+            placed = not self.schema.channels and any(_has_digit(str(padded[i])) for i in places)
+            if (
+                timed
+                or placed
+                or any(map(is_number, wanted))
+                or (count and not self.schema.channels)
+            ):
+                break
+            if not count and len(cells) > max(column.index for column in self.found.values()):
+                self.take_units({n: str(cells[i]) for n, (i, *_) in self._numeric.items()}, line)
+            count += 1
+        return count
+
+    def take_units(self, row: Mapping[str, str], line: int) -> None:
+        place = f"{self.source}, line {line}"
+        if not self.schema.units:
+            check_units(row, place)
+        stated = {name: column.unit for name, column in self.found.items()}
+        for name, unit in with_units_row(stated, row, place, bool(self.schema.units)).items():
+            self.found[name] = replace(self.found[name], unit=unit)
+        self.has_unit_row = True
 
     def check_count(self, rows: int) -> None:
         if rows == 0:
@@ -67,30 +109,69 @@ class Header:
                 f"{self.source}: there are no rows below the header, other than comments "
                 "(lines that begin with #). Add the values."
             )
-        if rows > self.most_rows:
-            raise InputError(
-                f"{self.source}: the rows exceed the limit of {self.most_rows:,}. Thin them."
-            )
+        thinned = self._clock or any(name.startswith(FILTER) for name in self.found)
+        if rows > (most := limits.READINGS if thinned else self.schema.most_rows):
+            raise InputError(f"{self.source}: the rows exceed the limit of {most:,}. Thin them.")
 
     def table(self, rows: Iterable[Row], decimal: str | None) -> Table:
         """The numbers in the rows. Rows with nothing in the wanted columns are left out."""
         lines: list[int] = []
         flat: list[Cell] = []
+        wanted = [column.index for column in self.found.values()]
         for line, cells in rows:
-            wanted = self.wanted(cells)
-            if any(cell != "" for cell in wanted):
+            if any(cells[index] != "" for index in wanted if index < len(cells)):
                 self._refuse_summary(line, cells)
                 lines.append(line)
-                flat += wanted
+                flat += [cells[index] if index < len(cells) else "" for index in self._read]
                 self.check_count(len(lines))
         self.check_count(len(lines))
-        columns = {name: flat[i :: len(self.indices)] for i, name in enumerate(self.indices)}
-        return self.of_numbers(to_numbers(columns, lines, self.source, decimal), lines)
+        columns = {index: flat[k :: len(self._read)] for k, index in enumerate(self._read)}
+        labels = {index: self._label(name) for name, own in self._numeric.items() for index in own}
+        counted = [
+            c.index
+            for n, c in self.found.items()
+            if n == "frame" and is_number(columns[c.index][0])
+        ]
+        named = [(labels.get(index, "frame"), columns[index]) for index in (*labels, *counted)]
+        mark = decimal or decimal_mark(named, lines, self.source)
+        numbers = {i: to_numbers(labels[i], columns[i], lines, self.source, mark) for i in labels}
+        return self.of_numbers(columns, numbers, lines, mark)
 
-    def of_numbers(self, columns: dict[str, Floats], lines: Sequence[int]) -> Table:
-        if self.convert_to:
-            columns = converted(columns, self.units, self.convert_to, self.source)
-        return Table(self.source, columns, np.array(lines), self.ignored)
+    def _label(self, name: str) -> str:
+        return name if self.found[name].why == "ours" else f"'{self.found[name].heading}'"
+
+    def of_numbers(
+        self,
+        cells: Mapping[int, Sequence[Cell]],
+        numbers: Mapping[int, Floats],
+        lines: Sequence[int],
+        mark: str | None,
+    ) -> Table:
+        """Both are by the column's index. Columns for several times are put below one another."""
+        if not self.schema.units and not self.has_unit_row:
+            units = {name: column.unit for name, column in self.found.items()}
+            check_units(units, f"{self.source}, line {self.line}")
+        columns = {n: np.concatenate([numbers[i] for i in own]) for n, own in self._numeric.items()}
+        repeats = max(len(self._instants), 1)
+        texts = {
+            n: [*cells[c.index]] * repeats
+            for n, c in self.found.items()
+            if n not in columns and n != "frame"
+        }
+        clock = {self.headings[index]: cells[index] for index in self._clock}
+        if self._instants:
+            clock = {"@": np.repeat(self._instants, len(lines)).tolist()}
+        used = {column.index for column in self.found.values()}.union(*self._numeric.values())
+        return Table(
+            source=self.source,
+            columns=converted(columns, self.found, self.schema.units, self.source),
+            lines=np.tile(lines, repeats),
+            taken=self.found,
+            ignored=tuple(h for index, h in enumerate(self.headings) if h and index not in used),
+            texts=texts,
+            clock=clock,
+            decimal=mark,
+        )
 
     def _refuse_summary(self, line: int, cells: Sequence[Cell]) -> None:
         label = next(cell for cell in cells if cell != "")
@@ -100,17 +181,47 @@ class Header:
             )
 
 
+def is_numeric(cells: Sequence[Cell]) -> bool:
+    filled = [cell for cell in cells if cell != ""]
+    return len(filled) > 1 and all(map(is_number, filled))
+
+
+def names_columns(above: Sequence[Cell], cells: Sequence[Cell]) -> bool:
+    """Whether these look like a header and the first row of its values."""
+    names, values = ([cell for cell in row if cell != ""] for row in (above, cells))
+    counted, filled = sum(map(is_number, values)), sum(not is_missing(cell) for cell in values)
+    fits = 1 < len(values) <= len(above) and len(names) <= len(cells) + 1
+    return fits and 0 < filled <= 2 * counted + 1 and counted > sum(map(is_number, names))
+
+
 def no_header(source: str, schema: Schema) -> InputError:
-    bare = ", or give just 2 or 3 columns of numbers" if schema.headerless else ""
+    if schema.channels:
+        return InputError(
+            f"{source}: no row names the channels {', '.join(schema.channels[:20])}, which the "
+            "table of positions has. Use the same names in both."
+        )
+    cure = ", or give just 2 or 3 columns of numbers" if schema.headerless else ""
+    if "u" in schema.names:
+        cure = (
+            ". If it is a matrix of pixels, add image to [data]. Or count the columns, as with "
+            + doubts.line({"x": 1, "y": 2, "u": 3}, schema)
+        )
     return InputError(
         f"{source}: no row names the columns {', '.join(schema.required)}. "
-        f"Put such a header above the values{bare}."
+        f"Put such a header above the values{cure}{'' if 'u' in schema.names else '.'}"
     )
+
+
+def by_number(schema: Schema) -> bool:
+    """Whether the case counts the columns of the positions, so that no header is needed."""
+    return any(isinstance(schema.mapped.get(name), int) for name in ("x", "r"))
 
 
 def bare_header(first: Row, above: Row | None, schema: Schema, source: str, spaced: bool) -> Header:
     """The header of bare coordinates, unless the row `above` is more than a title."""
     line, cells = first
+    if by_number(schema):
+        return Header.of([f"column {k + 1}" for k in range(len(cells))], line, schema, source)
     used = [index for index, cell in enumerate(cells) if cell != ""]
     if len(used) not in (2, 3) or used[-1] - used[0] >= len(used):
         raise no_header(f"{source}, line {line}", schema)

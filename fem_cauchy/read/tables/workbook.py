@@ -4,31 +4,55 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
 from fem_cauchy.errors import InputError, choices
-from fem_cauchy.read.tables.columns import Schema, Table, is_header, meaning
-from fem_cauchy.read.tables.numbers import Cell, is_number
-from fem_cauchy.read.tables.rows import SEARCHED_ROWS, Header, Row, bare_header, no_header
+from fem_cauchy.read.tables import doubts
+from fem_cauchy.read.tables.columns import anchors, known, locate
+from fem_cauchy.read.tables.numbers import Cell, as_text, is_number
+from fem_cauchy.read.tables.rows import (
+    SEARCHED_ROWS,
+    UNIT_ROWS,
+    Header,
+    Row,
+    bare_header,
+    by_number,
+    is_numeric,
+    names_columns,
+    no_header,
+)
+from fem_cauchy.read.tables.schema import Schema, Table
 
 _SHEET_ROWS = 2**20  # the format's own limit
 
 
 def read_sheet(path: Path, schema: Schema, sheet: str | int | None, decimal: str | None) -> Table:
     """The table on the given sheet, or on the only visible sheet that has one."""
+    source, rows = _sheet(path, schema, sheet)
+    rows = [row for row in rows if _has_content(row, schema)]
+    header, body = _split_header(rows, schema, source)
+    return header.table(body[header.without_unit_rows(body[:UNIT_ROWS]) :], decimal)
+
+
+def sheet_rows(path: Path, sheet: str | int | None) -> list[Row]:
+    """Those of the given sheet, or of the first."""
+    return _sheet(path, None, sheet or 1)[1]
+
+
+def _sheet(path: Path, schema: Schema | None, sheet: str | int | None) -> tuple[str, list[Row]]:
     with _workbook(path, stored_values=False) as book:
-        page = _only_table(book, schema, path) if sheet is None else _named(book, sheet, path)
+        page = (
+            _only_table(book, schema, path)
+            if schema and sheet is None
+            else _named(book, sheet or 0, path)
+        )
         source = f"{path}, sheet '{page.title}'" if len(book.worksheets) > 1 else str(path)
         rows = list(_rows(page))
     if any(_is_formula(cell) for _, cells in rows for cell in cells):
         rows = _with_stored_values(rows, path, page.title)
-    rows = [row for row in rows if _has_content(row)]
-    header, body = _split_header(rows, schema, source)
-    if body and header.takes_units(body[0]):
-        del body[0]
-    return header.table(body, decimal)
+    return source, rows
 
 
 @contextmanager
@@ -81,19 +105,14 @@ def _with_stored_values(rows: list[Row], path: Path, title: str) -> list[Row]:
     return list(formulas.items())
 
 
-def _has_content(row: Row) -> bool:
+def _has_content(row: Row, schema: Schema) -> bool:
     filled = [cell for cell in row[1] if cell != ""]
     comment = filled and str(filled[0]).startswith("#") and not any(map(is_number, filled))
-    return bool(filled) and (not comment or is_header(_headings(row)))
+    return bool(filled) and (not comment or bool(anchors(_headings(row), schema)))
 
 
 def _headings(row: Row) -> list[str]:
-    return [str(cell).lstrip("# ") for cell in row[1]]
-
-
-def _is_numeric(row: Row) -> bool:
-    filled = [cell for cell in row[1] if cell != ""]
-    return len(filled) > 1 and all(map(is_number, filled))
+    return [as_text(cell).lstrip("# ") for cell in row[1]]
 
 
 def _named(book: Any, sheet: str | int, path: Path) -> Any:
@@ -123,27 +142,39 @@ def _only_table(book: Any, schema: Schema, path: Path) -> Any:
 def _rank(page: Any, schema: Schema) -> int:
     """2 for a sheet with the required columns, 1 for one that may still be the table, else 0."""
     top = list(islice(_rows(page), SEARCHED_ROWS))
-    for headings in filter(is_header, map(_headings, top)):
-        return 2 if set(schema.required) <= {meaning(heading)[0] for heading in headings} else 1
-    return 2 if schema.headerless and top and all(map(_is_numeric, top)) else 0
+    for headings in (h for h in map(_headings, top) if anchors(h, schema)):
+        try:
+            locate(headings, schema, "")
+        except InputError:
+            return 1
+        return 2
+    return 2 if schema.headerless and top and all(is_numeric(cells) for _, cells in top) else 0
 
 
 def _split_header(rows: list[Row], schema: Schema, source: str) -> tuple[Header, list[Row]]:
     top = rows[:SEARCHED_ROWS]
-    for index, row in enumerate(top):
-        if is_header(_headings(row)):
-            return Header.of(_headings(row), row[0], schema, source), rows[index + 1 :]
-    for index, row in enumerate(top if schema.headerless else []):
-        if _is_numeric(row):
+    worded = (index for index, (_, cells) in enumerate(top) if not is_numeric(cells))
+    if named := [index for index in worded if anchors(_headings(top[index]), schema)]:
+        index = (
+            max(named, key=lambda i: known(_headings(top[i]), schema))
+            if schema.channels
+            else named[0]
+        )
+        return Header.of(_headings(top[index]), top[index][0], schema, source), rows[index + 1 :]
+    for index, row in enumerate(top if schema.headerless or by_number(schema) else []):
+        if is_numeric(row[1]):
             header = bare_header(row, top[index - 1] if index else None, schema, source, False)
             _refuse_further_columns(header, rows[index:])
             return header, rows[index:]
+    for above, row in pairwise(top):
+        if len(row[1]) > 2 and names_columns(above[1], row[1]):
+            raise doubts.unknown(_headings(above), schema, f"{source}, line {above[0]}")
     raise no_header(source, schema)
 
 
 def _refuse_further_columns(header: Header, rows: list[Row]) -> None:
     for line, cells in rows:
-        if sum(map(is_number, cells)) > len(header.indices):
+        if sum(map(is_number, cells)) > sum(map(bool, header.headings)):
             raise InputError(
                 f"{header.source}, line {line}: there are more numbers than in the first row. "
                 "Give every point the same coordinates."

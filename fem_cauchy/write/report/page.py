@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fem_cauchy.problem.timeline import Timeline
 from fem_cauchy.write.report import charts
 from fem_cauchy.write.report.story import SensorFit, Story
 
@@ -38,6 +39,7 @@ def write_report(path: Path, story: Story, figure: Path | None) -> None:
         solved="alpha" in summary,
         forward="frames" in summary and "alpha" not in summary,
         frame=story.frame,
+        times=story.timeline or Timeline.counting(summary.get("frames", 1)),
         figure=figure and base64.b64encode(figure.read_bytes()).decode(),
         rule=_RULES.get(summary.get("alpha_rule", "")),
         fits=[(fit.name, charts.of_fit(fit), *_table(fit)) for fit in story.fits],

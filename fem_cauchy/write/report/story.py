@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.problem.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -27,3 +28,4 @@ class Story:
     alphas: Floats  # the curve whose lowest point chose α; the evidence's for a fixed α;
     scores: Floats  # it may be empty
     frame: int | None
+    timeline: Timeline | None = None

@@ -8,7 +8,8 @@ from table_samples import CLEAN, GERMAN, GRID, LEDNICER, NAN, XY, U, mat, matrix
 
 from fem_cauchy.errors import InputError
 from fem_cauchy.read.outlines import read_outline
-from fem_cauchy.read.readings import read_points, read_readings
+from fem_cauchy.read.points import read_points
+from fem_cauchy.read.readings import read_readings
 
 quick = settings(derandomize=True, deadline=None, database=None, max_examples=100)
 

@@ -1,6 +1,7 @@
 """Readings in .npz and .mat files."""
 
 import io
+import struct
 
 import h5py
 import numpy as np
@@ -18,7 +19,8 @@ from table_samples import (
     refused,
 )
 
-from fem_cauchy.read.readings import read_points, read_readings
+from fem_cauchy.read.points import read_points
+from fem_cauchy.read.readings import read_readings
 
 
 def mat73(**arrays):
@@ -79,3 +81,30 @@ def test_a_damaged_type_code_does_not_crash_scipy(write):
     content = buffer.getvalue().replace(b"points\0\0\x09", b"points\0\0\x0e")
     with refused("'points' is not an array of real numbers"):
         read_readings(write(content, "t.mat"))
+
+
+def matlab_object(name, kind):
+    """As MATLAB saves a string, a table or a date: a variable without a shape."""
+
+    def element(code, data):
+        return struct.pack("<II", code, len(data)) + data + bytes(-len(data) % 8)
+
+    reference = element(6, struct.pack("<II", 13, 0)) + element(5, struct.pack("<ii", 1, 1))
+    reference += element(1, b"") + element(6, bytes(4))
+    texts = b"".join(element(1, text) for text in (name, b"MCOS", kind))
+    return element(14, element(6, struct.pack("<II", 17, 0)) + texts + element(14, reference))
+
+
+def test_strings_tables_and_dates_beside_the_arrays(write):
+    sound = mat(points=XY, u=U, note="text", setup={"gain": [1.0, 2.0]})
+    objects = [matlab_object(b"when", b"datetime"), matlab_object(b"log", b"table")]
+    path = write(sound[:128] + objects[0] + sound[128:] + objects[1], "t.mat")
+    assert_array_equal(matrix(read_readings(path)), VALUES[:, :3])
+    with refused("'log' is not an array of real numbers"):
+        read_readings(path, columns={"u": "log"})
+
+
+def test_the_fields_of_a_struct(write):
+    path = write(mat(ts={"potvals": np.outer(U, [1, 2]), "label": "beat"}, pts=XY), "t.mat")
+    for columns in ({}, {"u": "ts.potvals"}):
+        assert_array_equal(matrix(read_readings(path, columns=columns)), np.c_[XY, U, 2 * U])

@@ -11,7 +11,7 @@ from table_samples import (
 )
 
 from fem_cauchy.read.outlines import read_outline
-from fem_cauchy.read.readings import read_points
+from fem_cauchy.read.points import read_points
 
 MESHES = OTHER_DATA / "meshes"
 
@@ -31,7 +31,7 @@ def test_points(write, text):
     assert_array_equal(read_points(write(text)).coordinates, [[0.5, 1], [2, -3.5]])
 
 
-@pytest.mark.parametrize("first", ["r,theta", "O.5,1", "abc,1", "NaN,1", ",1", "1", "1,2,3,4"])
+@pytest.mark.parametrize("first", ["a,b", "O.5,1", "abc,1", "NaN,1", ",1", "1", "1,2,3,4"])
 def test_a_doubtful_first_row_is_not_taken_for_a_title(write, first):
     with refused("line 1"):
         read_points(write(first + "\n0.5,1\n2,3\n"))

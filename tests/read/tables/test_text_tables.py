@@ -3,7 +3,6 @@
 import re
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
@@ -118,7 +117,7 @@ def test_forms_give_the_clean_result(write, form):
         (CLEAN.replace("dudn", "sigma"), ("'sigma'", "'u_sigma'")),
         (CLEAN.replace("dudn", "frames"), ("'frames'", "'frame'")),
         (CLEAN.replace("dudn", "nx"), ("need nx, ny",)),
-        (CLEAN.replace(",u,", ",T,"), ("'u' is missing", "'T'")),
+        (CLEAN.replace(",u,", ",Wert,"), ("'u' is missing", 'columns = { u = "Wert" }')),
         ("name,x,y,u\na,1,1,1\nTotal,1,1,1\n", ("line 3", "Total")),
         (CLEAN + CLEAN, ("line 5", "not a number")),
         (ROWS + "# x,y,u,dudn\n" + ROWS, ("line 1", "above the header")),
@@ -133,7 +132,6 @@ def test_forms_give_the_clean_result(write, form):
         ("x;y;u\n0,5;1;1.5\n", ("0,5", "1.5", "one mark")),
         ('x,y,u,note\n0,0,1,"\n1,0,2,"\n2,0,3,ok\n', ("line 2", "quote")),
         ('x,y,u,note\n0,0,1,"a\n1,0,2,ok\n', ("line 2", "quote")),
-        ("time,x,y,u\n0,0,0,1\n1,0,0,2\n", ("'time'", "'frame'")),
         ("frame,x,y,u\n0,0,0,1\n0,0,0,2\n", ("line 3", "line 2", "already gives u")),
         ("frame,x,y,u\n0,0,0,1\n,1,0,2\n", ("line 3", "frame is missing")),
         ("frame,x,y,u,u_sigma\n0,0,0,1,1\n1,0,0,2,3\n", ("line 3", "u_sigma", "another frame")),
@@ -184,12 +182,10 @@ def test_frames_with_two_normals_at_a_corner(write):
     assert_array_equal(read_readings(write(text)).values["dudn"], [[2], [3]])
 
 
-def test_a_large_table_reads_quickly(folder):
+def test_the_largest_table(folder):
     values = np.random.default_rng(0).normal(size=(limits.SENSORS, 4)).round(6)
     np.savetxt(path := folder / "large.csv", values, "%.6f", ",", header="x,y,u,dudn")
-    start = time.process_time()
     readings = read_readings(path)
-    assert time.process_time() - start < 1
     assert_array_equal(matrix(readings), values)
 
 

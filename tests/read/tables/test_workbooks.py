@@ -15,7 +15,8 @@ from table_samples import (
     xlsx,
 )
 
-from fem_cauchy.read.readings import read_points, read_readings
+from fem_cauchy.read.points import read_points
+from fem_cauchy.read.readings import read_readings
 
 
 def edited(archive, old, new):

@@ -1,0 +1,78 @@
+"""When each frame was read, in the user's own terms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats
+from fem_cauchy.errors import InputError
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """`own` holds the user's numbers or dates. `numbers` has dates as seconds after the first."""
+
+    own: np.ndarray
+    numbers: Floats
+    noun: str = "time"  # or "frame", if that is what the user calls it
+
+    @classmethod
+    def counting(cls, frames: int) -> "Timeline":
+        return cls(np.arange(frames), np.arange(frames, dtype=float), "frame")
+
+    @classmethod
+    def of(cls, given: Any, frames: int, source: str) -> "Timeline":
+        """From numbers, or from NumPy's or Python's dates."""
+        if given is None:
+            return cls.counting(frames)
+        try:
+            found = given if isinstance(given, Timeline) else cls._of_array(np.atleast_1d(given))
+            if found.numbers.shape == (frames,) and np.isfinite(found.numbers).all():
+                return found
+        except (TypeError, ValueError):
+            pass
+        raise InputError(
+            f"{source}: give a number or a date as the time of each of {frames} frames."
+        )
+
+    @classmethod
+    def _of_array(cls, given: np.ndarray) -> "Timeline":
+        if given.dtype.kind in "fiu":
+            return cls(given.astype(float), given.astype(float))
+        dates = given.astype("datetime64[us]")
+        seconds = (dates - dates.min()) / np.timedelta64(1, "s")
+        whole = (dates == dates.astype("datetime64[s]")).all()
+        return cls(np.datetime_as_string(dates, "s" if whole else "us"), seconds)
+
+    def __getitem__(self, frames: Any) -> "Timeline":
+        return Timeline(self.own[frames], self.numbers[frames], self.noun)
+
+    @property
+    def dated(self) -> bool:
+        return self.own.dtype.kind == "U"
+
+    def label(self, frame: int | np.integer) -> str:
+        return str(self.own[frame]) if self.dated else f"{self.own[frame]:.15g}"
+
+    def title(self, frame: int) -> str:
+        return f"{self.noun.capitalize()} {self.label(frame)}"
+
+    def when(self, *frames: int | np.integer) -> str:
+        """Such as "in frames 2, 5 to 9", or "at the time 10:00:20"."""
+        runs: Sequence[Any] = np.split(at := np.array(frames), np.flatnonzero(np.diff(at) > 1) + 1)
+        said = [" to ".join(map(self.label, np.unique(run[[0, -1]]))) for run in runs[:5]]
+        more = f" and {sum(map(len, runs[5:]))} more" if runs[5:] else ""
+        lead = "in frame" if self.noun == "frame" else "at the time"
+        return f"{lead}{'s' if len(frames) > 1 else ''} {', '.join(said)}{more}"
+
+    @property
+    def rising(self) -> Floats:
+        """The numbers as a viewer needs them: equal ones are set apart, within their step."""
+        steps, frames = np.diff(self.numbers), np.arange(len(self.numbers), dtype=float)
+        if (steps < 0).any() or (len(steps) and not steps.any()):
+            return frames
+        _, first, run, counts = np.unique(self.numbers, True, True, True)
+        least = steps[steps > 0].min() if len(steps) else 0.0
+        return self.numbers + least * (frames - first[run]) / counts[run]

@@ -1,0 +1,50 @@
+"""An infrared picture as sensors: one for each pixel."""
+
+from functools import partial
+
+import numpy as np
+
+from fem_cauchy.arrays import Indices
+from fem_cauchy.errors import InputError
+from fem_cauchy.problem.readings import Points
+from fem_cauchy.read.data import Data
+from fem_cauchy.read.tables.frames import Sensors
+from fem_cauchy.read.tables.headings import AXES
+from fem_cauchy.read.tables.pixels import read_pixels
+
+
+def image_sensors(data: Data) -> Sensors:
+    """Pixels without a value in any frame are left out, and so are those outside `rows`."""
+    assert data.image and data.file
+    variable = str(data.columns["u"]) if "u" in data.columns else None
+    values, whole = read_pixels(data.file, variable, data.sheet, data.decimal)
+    (frames, height, width), source = values.shape, str(data.file)
+    first, right, below = np.array(data.image)
+    row, column = np.indices((height, width)).reshape(2, -1, 1)
+    positions = (
+        first + column / (width - 1) * (right - first) + row / (height - 1) * (below - first)
+    )
+    u = values.reshape(frames, -1).T
+    kept = ~np.isnan(u).all(axis=1)
+    for axis, span in data.rows.items():
+        if axis not in AXES[: len(first)] or not isinstance(span, tuple):
+            raise InputError(
+                f"{source}: [data] rows can crop a picture only by ranges of x, y and z."
+            )
+        along = positions[:, AXES.index(axis)]
+        kept &= (span[0] <= along) & (along <= span[1])
+    if not kept.any():
+        raise InputError(f"{source}: no pixel has a value, or none lies within [data] rows.")
+    notes = [f"{source} has {height} rows and {width} columns of pixels. {kept.sum():,} are used."]
+    if whole:
+        notes.append(
+            f"{source} holds whole numbers, from {values.min():g} to {values.max():g}. They were "
+            "taken as u itself: if they are the camera's raw counts, export temperatures instead."
+        )
+    points = Points(positions[kept], source, names=partial(_pixel, np.flatnonzero(kept), width))
+    return Sensors(points, {"u": u[kept] if frames > 1 else u[kept, 0]}, notes=tuple(notes))
+
+
+def _pixel(pixels: Indices, width: int, index: int, frame: int | None) -> str:
+    row, column = divmod(pixels[index], width)
+    return f"the pixel in row {row + 1} and column {column + 1}"

@@ -1,0 +1,156 @@
+"""A picture's values as frames × rows × columns: from text, TIFF, NumPy's and MATLAB's files."""
+
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats
+from fem_cauchy.errors import InputError
+from fem_cauchy.problem import limits
+from fem_cauchy.read.tables import formats
+from fem_cauchy.read.tables.arrays import real_array
+from fem_cauchy.read.tables.matlab import check_shape
+from fem_cauchy.read.tables.numbers import (
+    Cell,
+    as_text,
+    decimal_mark,
+    is_missing,
+    is_number,
+    to_numbers,
+)
+from fem_cauchy.read.tables.rows import Row
+from fem_cauchy.read.tables.splitting import declared, split, trimmed
+from fem_cauchy.read.tables.workbook import sheet_rows
+from fem_cauchy.read.text import check_file, read_text
+
+
+def read_pixels(
+    path: Path, variable: str | None, sheet: str | int | None, decimal: str | None
+) -> tuple[Floats, bool]:
+    """Also whether the file holds whole numbers only, as a camera's raw counts are."""
+    check_file(path, limits.TABLE_BYTES)
+    with formats.damage_in_words(path):
+        kind = formats.kind_of(path)
+        if kind == "xlsx":
+            found = _of_rows(sheet_rows(path, sheet), str(path), decimal)
+        elif kind == "text":
+            found = _of_rows(_text_rows(read_text(path, limits.TABLE_BYTES)), str(path), decimal)
+        elif kind in formats.VARIABLES:
+            found = _variable(path, kind, variable)
+        else:
+            found = _tiff(path) if kind == "tiff" else np.load(path, "r", allow_pickle=False)
+    if found.dtype.kind not in "fiu" or found.ndim not in (2, 3) or min(found.shape[-2:]) < 2:
+        raise InputError(
+            f"{path} holds an array of {found.dtype} and the shape {found.shape}. Save real "
+            "numbers, as rows × columns or frames × rows × columns."
+        )
+    if found.ndim == 3 and found.shape[2] in (3, 4) and found.dtype == np.uint8:
+        raise _coloured(path)
+    return np.array(found, float, ndmin=3), found.dtype.kind != "f"
+
+
+def _coloured(path: Path) -> InputError:
+    return InputError(
+        f"{path} holds colours, not measured values. Export the temperatures from the camera's "
+        "program, as CSV or as a TIFF of floating-point numbers."
+    )
+
+
+def _tiff(path: Path) -> np.ndarray:
+    from PIL import Image, ImageSequence
+
+    with warnings.catch_warnings(action="ignore"), Image.open(path, formats=["TIFF"]) as image:
+        if len(image.getbands()) > 1 or image.mode in ("P", "1"):
+            raise _coloured(path)
+        check_shape((getattr(image, "n_frames", 1), *image.size), "the picture", path)
+        return np.array([np.array(page) for page in ImageSequence.Iterator(image)])
+
+
+def _variable(path: Path, kind: str, name: str | None) -> Floats:
+    """MATLAB has the frames along the last axis."""
+    with formats.VARIABLES[kind](path) as variables:
+        names = (
+            [name] if name in variables else [k for k, v in variables.items() if np.ndim(v()) > 1]
+        )
+        if len(names) != 1 or name not in (None, *names):
+            raise InputError(
+                f"{path} has the variables {', '.join(variables)}. Name the picture in [data], as "
+                f'in columns = {{ u = "{next(iter(names), "…")}" }}.'
+            )
+        array = real_array(variables, str(names[0]), path)
+    return np.moveaxis(array, 2, 0) if array.ndim == 3 and kind != "npz" else array
+
+
+def _text_rows(text: str) -> list[Row]:
+    lines = text.split("\n")
+    delimiters = declared(lines)
+    filled = [line for line in lines if line.strip()]
+    sample = filled[len(filled) // 2], filled[-1]
+
+    splits = ((mark, trimmed(split(line, mark))) for mark in delimiters for line in sample)
+    delimiter = next((mark for mark, cells in splits if len(cells) > 2 and _is_row(cells)), ",")
+    return [(number, split(line, delimiter)) for number, line in enumerate(lines, 1)]
+
+
+def _is_row(cells: Sequence[Cell]) -> bool:
+    """The first cell may be a label."""
+    if len(cells) < 2 or all(cell == "" for cell in cells):
+        return False
+    sample = cells[1 :: 1 + len(cells) // 12]
+    labelled = not (is_number(cells[0]) or is_missing(cells[0]))
+    values = sum(is_number(c) or (is_missing(c) and (c != "" or not labelled)) for c in sample)
+    return 2 * values > len(sample)
+
+
+def _of_rows(rows: list[Row], source: str, decimal: str | None) -> Floats:
+    """Matrices of one shape, parted by empty lines or by words, are frames."""
+    runs = [list(run) for is_row, run in groupby(rows, lambda row: _is_row(row[1])) if is_row]
+    if not runs:
+        raise InputError(
+            f"{source}: there is no matrix of numbers. With image in [data], give one row of the "
+            "picture on each line."
+        )
+    if all(len(run) == 1 for run in runs[-3:]) and len(runs) > 2:  # every other line is empty
+        runs = [[row for run in runs for row in run]]
+    width = Counter(len(cells) for run in runs for _, cells in run).most_common(1)[0][0]
+    runs = [run for run in runs if any(len(cells) == width for _, cells in run)]
+    frames = [_matrix(run, width, source, decimal) for run in runs]
+    for run, frame in zip(runs, frames, strict=True):
+        if frame.shape != frames[0].shape:
+            raise InputError(
+                f"{source}, line {run[0][0]}: a picture of {len(frame)} rows begins here, but the "
+                f"first has {len(frames[0])}. Correct the line above, or complete the file."
+            )
+    return np.array(frames)
+
+
+def _matrix(run: list[Row], width: int, source: str, decimal: str | None) -> Floats:
+    while len(run[0][1]) < min(width, 4) and run[1:]:  # a setting, such as the emissivity
+        run = run[1:]
+    if _counts([cell for cell in run[0][1][1:] if cell != ""]) and run[1:]:
+        run = run[1:]
+    for line, cells in (row for row in run if len(row[1]) != width):
+        raise InputError(
+            f"{source}, line {line}: there are {len(cells)} values, but other rows of the picture "
+            f"have {width}. The file may be cut off: export it again."
+        )
+    lines, columns = [line for line, _ in run], list(zip(*(cells for _, cells in run), strict=True))
+    labelled = not any(map(is_number, columns[0])) and not all(
+        c.lower() == "nan" for c in map(str, columns[0])
+    )
+    first = int(_counts(columns[0]) or labelled)
+    named = [(str(k + 1), columns[k]) for k in range(first, width - (set(columns[-1]) == {""}))]
+    mark = decimal or decimal_mark(named, lines, source)
+    return np.column_stack([to_numbers(name, cells, lines, source, mark) for name, cells in named])
+
+
+def _counts(cells: Sequence[Cell]) -> bool:
+    """Whether they are the pixels' own numbers, which some programs write around a picture."""
+    texts = list(map(as_text, cells))
+    return len(texts) > 2 and any(
+        texts == [str(k + n) for k in range(len(texts))] for n in (0, 1, 2)
+    )

@@ -1,0 +1,65 @@
+"""What a reader wants from a table, and what it gets."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.problem.units import Units
+from fem_cauchy.read.tables.numbers import Cell
+
+# What stands before the user's own name, in the name of such a column:
+SERIES = "@"  # one that a formula uses
+CHANNEL = "="  # a logger's channel
+FILTER = "?"  # one by which rows are chosen
+TEXTS = ("frame", "name", "quantity")  # their cells are kept as they are
+
+
+@dataclass(frozen=True)
+class Schema:
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+    most_rows: int
+    headerless: bool = False  # 2 or 3 bare columns are x, y[, z]
+    titled: bool = False  # any words may stand directly above bare columns, as in airfoil files
+    named: tuple[str, ...] = ()  # further columns, each with one of the marks above
+    mapped: Mapping[str, str | int] = field(default_factory=dict)  # [data] columns
+    instead_of_u: tuple[str, ...] = ()  # with one of these, u is not required
+    units: Units | None = None  # what the columns are converted to; if none, they must agree
+    axisymmetric: bool = False  # then r and z are x and y
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.required + self.optional
+
+    @property
+    def channels(self) -> list[str]:
+        return [name[1:] for name in self.named if name.startswith(CHANNEL)]
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    heading: str
+    unit: str = ""
+    sign: int = 1
+    why: str = "ours"  # or "customary", or "mapped"
+
+    @property
+    def said(self) -> str:
+        return f"{'minus ' * (self.sign < 0)}'{self.heading}'"
+
+
+@dataclass(frozen=True)
+class Table:
+    """The wanted columns by our names. From an array file they have any shape, and no lines."""
+
+    source: str
+    columns: dict[str, Floats]
+    lines: Indices | None
+    taken: dict[str, Column]
+    ignored: tuple[str, ...] = ()
+    texts: Mapping[str, Sequence[Cell]] = field(default_factory=dict)  # of names and quantities
+    clock: Mapping[str, Any] = field(default_factory=dict)  # by heading: what tells times
+    decimal: str | None = None  # the mark, if the numbers show it
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,101 @@
+"""Infrared pictures."""
+
+import io
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
+from table_samples import mat, npz, refused, xlsx
+
+import fem_cauchy as fc
+
+CORNERS = [[0, 3, 1], [4, 3, 1], [0, 0, 1]]
+PICTURE = np.arange(20.0).reshape(4, 5) / 4 + 20.125
+
+
+def tiff(*pages):
+    first, *others = map(Image.fromarray, pages)
+    first.save(buffer := io.BytesIO(), "TIFF", save_all=True, append_images=others)
+    return buffer.getvalue()
+
+
+def npy(array):
+    np.save(buffer := io.BytesIO(), array)
+    return buffer.getvalue()
+
+
+def text(picture, delimiter=","):
+    return "".join(delimiter.join(f"{value:.4f}" for value in row) + "\n" for row in picture)
+
+
+FORMS = {
+    "t.tif": lambda frames: tiff(*frames.astype("f4")),
+    "t.npy": npy,
+    "t.npz": lambda frames: npz(ir=frames, emissivity=0.9),
+    "t.mat": lambda frames: mat(ir=np.moveaxis(frames, 0, 2), camera="A"),
+    "t.csv": lambda frames: "".join(f"Frame {k}\n{text(f)}\n" for k, f in enumerate(frames)),
+}
+
+
+@pytest.mark.parametrize("name", FORMS)
+@pytest.mark.parametrize("count", [1, 2])
+def test_formats(write, name, count):
+    frames = np.array([PICTURE + k for k in range(count)])
+    readings = fc.read_readings(write(FORMS[name](frames), name), image=CORNERS)
+    assert_array_equal(readings.values["u"], frames.reshape(count, -1).T)
+    assert_allclose(readings.positions[[0, 4, 15, 6]], [*CORNERS, [1, 2, 1]])
+    assert readings.points.row(6) == "the pixel in row 2 and column 2"
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=100)
+@given(
+    shape=st.tuples(st.integers(3, 9), st.integers(4, 9)),
+    dialect=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", " .", " ,", "xlsx"]),
+    above=st.sampled_from(["", "Camera: A\nEmissivity,0.95\n\n", "[Data]\n", "File:;a.jpg\n"]),
+    numbered=st.booleans(),
+    end=st.sampled_from(["\n", "\r\n", "D\n"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+)
+def test_text_reads_alike(write, shape, dialect, above, numbered, end, encoding):
+    picture = np.random.default_rng(shape).normal(0, 30, shape).round(4)
+    rows = picture.tolist()
+    if numbered:
+        rows = [["row", *range(1, shape[1] + 1)], *([k + 1, *row] for k, row in enumerate(rows))]
+    lines = (dialect[0].join(map(str, row)).replace(".", dialect[1]) for row in rows)
+    content = above + "".join(line + end.replace("D", dialect[0]) for line in lines)
+    path = write(xlsx(ir=rows) if dialect == "xlsx" else content.encode(encoding))
+    assert_array_equal(fc.read_readings(path, image=CORNERS).values["u"].reshape(shape), picture)
+
+
+def test_masking_and_cropping(write):
+    masked = np.where(PICTURE < 21, np.nan, PICTURE)
+    readings = fc.read_readings(write(text(masked)), image=CORNERS, rows={"y": [1.5, 9]})
+    assert_array_equal(readings.values["u"].ravel(), PICTURE.ravel()[4:10])
+
+
+def test_counts_get_a_note(write):
+    readings = fc.read_readings(write(tiff(PICTURE.astype("u2")), "t.tif"), image=CORNERS)
+    assert "raw counts" in readings.origin.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "words"),
+    [
+        (tiff(np.zeros((4, 5, 3), "u1")), {}, ("colours",)),
+        (tiff(PICTURE.astype("f4"))[:60], {}, ("damaged",)),
+        (npy(np.zeros(5)), {}, ("rows × columns",)),
+        (npz(a=PICTURE, b=PICTURE), {}, ('u = "a"',)),
+        (text(PICTURE)[:-20], {}, ("line 4", "cut off")),
+        (text(PICTURE).replace("22.1250", "hot"), {}, ("hot",)),
+        ("no\nnumbers\n", {}, ("no matrix",)),
+        (npy(PICTURE), {"image": None}, ("add image",)),
+        (npy(PICTURE), {"image": [[0, 0], [1, 1], [2, 2]]}, ("one line",)),
+    ],
+    ids=range(9),
+)
+def test_refusals(write, content, keys, words):
+    with refused(*words):
+        fc.read_readings(write(content), **{"image": CORNERS} | keys)
