@@ -1,4 +1,4 @@
-"""The suite of solids: ./run python benchmarks/solids.py [--seeds 10]
+"""The suite of solids: ./run python benchmarks/solids.py [--seeds 3]
 
 Harmonic fields in closed form on boxes, balls and shells, beside the method of fundamental
 solutions. All data are synthetic. It prints the tables of docs/accuracy.md.
@@ -177,7 +177,7 @@ def report(rows: dict[str, dict[float, dict]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=3)
     seeds, rows = parser.parse_args().seeds, {}
     for solid, fields in SUITE:
         with prepare(solid) as prepared:

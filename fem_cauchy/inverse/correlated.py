@@ -16,10 +16,10 @@ from fem_cauchy.inverse.evidence import Evidence, Fit
 from fem_cauchy.inverse.observations import Observations
 
 _LENGTH = 3.0  # over the sensors' rms distance from their centre
-_MEAN_KEPT = (
-    0.2  # of the error's mean, which the readings cannot show and so long a length inflates
-)
-TO_ADOPT = 1.5  # of the log evidence. Always adopted, it would cost sound data a tenth in accuracy.
+# Of the error's mean, which the readings cannot show and so long a length inflates.
+_MEAN_KEPT = 0.2
+# Gains in the log evidence. A field's own detail can give the first, so the estimate needs more.
+FOR_THE_BOUND, FOR_THE_ESTIMATE = 1.5, 6.0
 _FEWEST = 12  # readings of a kind
 _LANDMARKS = 200  # what is finer than their spacing counts as noise
 
@@ -44,14 +44,15 @@ def _patterns(seen: Observations, positions: Floats) -> Iterator[Floats]:
 def correlated_error(
     evidence: Evidence, seen: Observations, white: Fit, known: Mask, positions: Floats
 ) -> tuple[Fit, Floats]:
-    """The fit with such an error and its factor (rows × q), or else the `white` fit and none.
+    """The fit to use, which may stay the `white` one, and the error's factor (rows × q), if any.
 
     `evidence` is that of `seen.complete()`, and the noise of the groups `known` is as stated.
     """
     rows, block = seen.complete()
     if patterns := list(_patterns(seen, positions)):
         fit = evidence.allowing([pattern[rows] for pattern in patterns]).fit(block, known)
-        if fit.log_evidence - white.log_evidence > TO_ADOPT:
+        if (gain := fit.log_evidence - white.log_evidence) > FOR_THE_BOUND:
             pairs = zip(fit.correlated, patterns, strict=True)
-            return fit, np.hstack([np.sqrt(weight) * pattern for weight, pattern in pairs])
+            factor = np.hstack([np.sqrt(weight) * pattern for weight, pattern in pairs])
+            return fit if gain > FOR_THE_ESTIMATE else white, factor
     return white, np.zeros((len(seen), 0))

@@ -121,7 +121,7 @@ class Estimate(Bounded):
     def residuals(self) -> Floats:
         """(reading − fit) / σ; NaN where a frame lacks one."""
         fitted = self.seen.K @ self.coefficients
-        if self.seen.shared.size:
+        if self.estimator.tikhonov.E.size:
             fitted += self.estimator.tikhonov.E @ (self.estimator.to_errors @ self.filled)
         return (self.seen.data - fitted) / self.estimator.sigma[:, None]
 

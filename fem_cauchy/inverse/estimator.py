@@ -154,9 +154,8 @@ class Inverse:
         sigma = np.hypot(noise, seen.scatter)
 
         def problem(part: Observations, rows: Mask) -> Tikhonov:
-            white = Tikhonov.whitened(
-                part, sigma[rows], T, part.shared / np.sqrt(fit.weights.sum())
-            )
+            discounted = part.shared if len(fit.correlated) else part.shared[:, :0]
+            white = Tikhonov.whitened(part, sigma[rows], T, discounted / np.sqrt(fit.weights.sum()))
             if misfit is None:
                 return white
             sensors = {g.name: part.sensor[part.group == k] for k, g in enumerate(part.groups)}

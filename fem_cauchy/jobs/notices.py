@@ -29,7 +29,7 @@ FLOATING = (
 )
 CORRELATED = (
     "Neighbouring sensors miss in the same way, as with an error of the model. That error was "
-    "learnt from the readings, and the estimate and the bound allow for it."
+    "learnt from the readings, and the bound allows for it."
 )
 NO_MESH_ERROR = (
     "This prepared problem is of an earlier format, so the bound lacks the mesh's error and the "

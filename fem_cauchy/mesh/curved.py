@@ -30,6 +30,20 @@ def without_straight_nodes(mesh: Mesh) -> Mesh:
     return replace(mesh, cells=np.ascontiguousarray(mesh.vertices))
 
 
+def with_middles(mesh: Mesh, edges: Indices, middles: Floats) -> Mesh:
+    """Second-order cells in which these edges pass through these points. The first entry counts."""
+    count = len(mesh.points)
+    keys, node = np.unique(
+        np.sort(mesh.cells[:, EDGES[mesh.dim]]) @ [count, 1], return_inverse=True
+    )
+    points = mesh.points[np.c_[np.divmod(keys, count)]].mean(axis=1)
+    bent, first = np.unique(np.sort(edges) @ [count, 1], return_index=True)
+    points[np.searchsorted(keys, bent)] = middles[first]
+    cells = np.c_[mesh.cells, count + node.reshape(len(mesh.cells), -1)]
+    found = replace(mesh, points=np.r_[mesh.points, points], cells=cells)
+    return found if is_curved(found).any() else mesh
+
+
 def inverted(mesh: Mesh, margin: float = 0.0) -> Indices:
     """The cells whose Jacobian falls to `margin` times that of the straight cell, or below."""
     if mesh.order == 1:

@@ -1,6 +1,7 @@
 """A mesh of simplices as plain arrays."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from fem_cauchy.arrays import Floats, Indices
 
@@ -38,6 +39,7 @@ class Mesh:
     regions: tuple[Group, ...] = ()
     parts: tuple[Group, ...] = ()
     notes: tuple[str, ...] = ()  # what the reader did that the user should know
+    shape: Any = None  # the `Surface` that it was meshed from, if that is a finer truth
 
     @property
     def dim(self) -> int:

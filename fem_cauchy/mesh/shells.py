@@ -1,4 +1,7 @@
-"""Sort triangles into closed surfaces, and those into solids by the even-odd rule."""
+"""Sort triangles into closed surfaces, and find the volumes that those enclose."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -6,7 +9,12 @@ from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.errors import InputError
 from fem_cauchy.mesh.blocks import place
 
-Solid = list[Indices]  # the triangles of each of its shells, the outer one first
+
+@dataclass(frozen=True)
+class Volume:
+    name: str | None
+    shells: list[Indices]  # the triangles of each, the outer one first
+
 
 # Three rays vote, in case one of them grazes an edge. Each is the last column of a rotation.
 _RAYS = np.linalg.qr(np.sin(np.arange(27.0) ** 2 + 1).reshape(3, 3, 3))[0]
@@ -20,13 +28,21 @@ def edge_uses(triangles: Indices) -> tuple[Indices, Indices]:
     return ends[first], counts
 
 
+def rims(triangles: Indices) -> list[Indices]:
+    """The edges (n × 2) around each hole."""
+    edges, uses = edge_uses(triangles)
+    edges = edges[uses == 1]
+    return [edges[rows] for rows in components(edges, edges.max() + 1)] if len(edges) else []
+
+
 def check_closed(points: Floats, triangles: Indices, source: str) -> None:
     edges, uses = edge_uses(triangles)
     if (uses == 1).any():
+        widest = max(np.ptp(points[rim.ravel()], axis=0).max() for rim in rims(triangles))
         raise InputError(
             f"{source} is not a closed surface: {(uses == 1).sum():,} edges have only one "
             f"triangle, the first at {place(points[edges[uses == 1][0]].mean(axis=0))}. "
-            "Close its holes."
+            f"Close its holes, or have that done by close_holes = {1.1 * widest:.2g} in [domain]."
         )
     if (uses > 2).any():
         raise InputError(
@@ -36,8 +52,17 @@ def check_closed(points: Floats, triangles: Indices, source: str) -> None:
         )
 
 
-def solids(points: Floats, triangles: Indices, source: str) -> list[Solid]:
-    """The connected pieces inside an odd number of the closed surfaces."""
+def volumes(
+    points: Floats,
+    triangles: Indices,
+    source: str,
+    names: np.ndarray | None = None,
+    materials: Collection[str] = (),
+) -> list[Volume]:
+    """What lies inside an odd number of the shells, or directly inside one of a material.
+
+    `names` has one for each triangle. A shell within one of its own name ends that material.
+    """
     check_closed(points, triangles, source)
     shells = components(triangles, len(points))
     corners = [points[triangles[rows]] for rows in shells]
@@ -48,13 +73,23 @@ def solids(points: Floats, triangles: Indices, source: str) -> list[Solid]:
         for j in np.flatnonzero(in_box.all(axis=1)):
             holds[i, j] = i != j and _surrounds_origin(shell - samples[j])
     depth = holds.sum(axis=0)
-    pieces = [
-        [shells[i], *(shells[j] for j in np.flatnonzero(holds[i] & (depth == depth[i] + 1)))]
-        for i in np.flatnonzero(depth % 2 == 0)
-    ]
-    if sum(map(len, pieces)) != len(shells):
+    inner = [np.flatnonzero(row & (depth == depth[i] + 1)) for i, row in enumerate(holds)]
+    if sum(map(len, inner)) + np.sum(depth == 0) != len(shells):
         raise InputError(f"{source}: the closed surfaces intersect each other. Keep them apart.")
-    return pieces
+
+    def within(shell: int, around: tuple[str | None, ...]) -> Iterator[Volume]:
+        """`around` has the names of the volumes that hold it, the nearest first; None for none."""
+        name: str | None = "" if names is None else str(names[shells[shell][0]])
+        if name == around[0]:
+            name = around[1]
+        elif around[0] is not None and name not in materials:
+            name = None
+        if name is not None:
+            yield Volume(name or None, [shells[k] for k in (shell, *inner[shell])])
+        for other in inner[shell]:
+            yield from within(other, (name, *around))
+
+    return [found for shell in np.flatnonzero(depth == 0) for found in within(shell, (None,))]
 
 
 def components(facets: Indices, count: int) -> list[Indices]:

@@ -1,20 +1,24 @@
 """Mesh what closed curves or surfaces enclose, keeping their facets as they are."""
 
 import itertools
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.errors import InputError
-from fem_cauchy.mesh.mesh import Mesh
+from fem_cauchy.mesh.mesh import Group, Mesh
 from fem_cauchy.mesh.repair import row_codes
-from fem_cauchy.mesh.shells import Solid, solids
+from fem_cauchy.mesh.shells import Volume, volumes
 from fem_cauchy.mesh.soundness import check_finite
 from fem_cauchy.meshing import size_fields
 from fem_cauchy.meshing.generate import Frame
 from fem_cauchy.meshing.polygons import Face, enclosed
 from fem_cauchy.read.meshes import gmsh_model
 from fem_cauchy.runtime import worker
+
+type Filling = tuple[Floats, Indices, tuple[Group, ...]]  # new points, cells and regions
 
 
 def fill(points: Floats, facets: Indices, size: float, source: str = "the boundary") -> Mesh:
@@ -24,27 +28,56 @@ def fill(points: Floats, facets: Indices, size: float, source: str = "the bounda
     """
     points, facets = np.asarray(points, dtype=float), np.asarray(facets, dtype=np.int64)
     check_finite(points, source)
-    dim = points.shape[1]
+    if points.shape[1] == 3:
+        return fill_volumes(points, facets, volumes(points, facets, source), size, source)
+    return _filled(
+        fill_curves, points, facets, enclosed(points, facets, source), size, facets, source
+    )
+
+
+def fill_volumes(
+    points: Floats,
+    triangles: Indices,
+    wanted: list[Volume],
+    size: float,
+    source: str,
+    growth: float = size_fields.FEATURE_GROWTH,
+) -> Mesh:
+    """The same for these volumes. Those with a name become regions."""
+    uses = np.bincount(np.concatenate([rows for volume in wanted for rows in volume.shells]))
+    task = partial(_fill_surfaces, growth=growth)
+    return _filled(task, points, triangles, wanted, size, triangles[uses == 1], source)
+
+
+def _filled(
+    task: Callable[..., Filling],
+    points: Floats,
+    facets: Indices,
+    pieces: list,
+    size: float,
+    outside: Indices,
+    source: str,
+) -> Mesh:
     frame = Frame.around(points)
-    pieces = (enclosed if dim == 2 else solids)(points, facets, source)
-    task = _fill_curves if dim == 2 else _fill_surfaces
     try:
-        added, cells = worker.run(task, frame.inward(points), facets, pieces, frame.length(size))
+        added, cells, regions = worker.run(
+            task, frame.inward(points), facets, pieces, frame.length(size)
+        )
     except worker.GmshFailure as error:
         raise _failure(source, str(error)) from None
-    mesh = Mesh(np.vstack([points, frame.outward(added)[:, :dim]]), cells)
-    if not _is_bounded_by(mesh, facets):
+    mesh = Mesh(np.vstack([points, frame.outward(added)[:, : points.shape[1]]]), cells, regions)
+    if not _is_bounded_by(mesh, outside):
         raise _failure(source, "Gmsh could not keep its facets")
     return mesh
 
 
 def check_apart(points: Floats, triangles: Indices, source: str) -> None:
     """Refuse separate solids that intersect: Gmsh compares only the surfaces of one volume."""
-    pieces = solids(points, triangles, source)
+    pieces = volumes(points, triangles, source)
     if len(pieces) > 1:
-        shells = [shell for piece in pieces for shell in piece]
+        whole = Volume(None, [shell for piece in pieces for shell in piece.shells])
         try:
-            worker.run(_mesh_surfaces, Frame.around(points).inward(points), triangles, [shells], 9)
+            worker.run(_mesh_surfaces, Frame.around(points).inward(points), triangles, [whole], 9)
         except worker.GmshFailure as error:
             if "intersect" in str(error) or "overlap" in str(error):
                 raise _failure(source, str(error)) from None
@@ -63,9 +96,7 @@ def _is_bounded_by(mesh: Mesh, facets: Indices) -> bool:
     return np.array_equal(codes[counts != 2], np.sort(row_codes(facets, len(mesh.points))))
 
 
-def _fill_curves(
-    points: Floats, segments: Indices, faces: list[Face], size: float
-) -> tuple[Floats, Indices]:
+def fill_curves(points: Floats, segments: Indices, faces: list[Face], size: float) -> Filling:
     import gmsh
 
     geo, mesh = gmsh.model.geo, gmsh.model.mesh
@@ -82,34 +113,45 @@ def _fill_curves(
         geo.addPlaneSurface([geo.addCurveLoop([next(curves)]) for _ in face])
     geo.synchronize()
     _generate(2, size)
-    return _cells(2, len(points))
+    return *_cells(2, len(points)), ()
 
 
 def _fill_surfaces(
-    points: Floats, triangles: Indices, pieces: list[Solid], size: float
-) -> tuple[Floats, Indices]:
-    _mesh_surfaces(points, triangles, pieces, size)
-    return _cells(3, len(points))
+    points: Floats, triangles: Indices, pieces: list[Volume], size: float, growth: float
+) -> Filling:
+    import gmsh
+
+    _mesh_surfaces(points, triangles, pieces, size, growth)
+    counts = [len(gmsh.model.mesh.getElementsByType(4, tag)[0]) for tag in gmsh_model.entities(3)]
+    names = np.repeat([piece.name or "" for piece in pieces], counts)
+    named = dict.fromkeys(piece.name for piece in pieces if piece.name)
+    return *_cells(3, len(points)), tuple(Group(n, None, np.flatnonzero(names == n)) for n in named)
 
 
-def _mesh_surfaces(points: Floats, triangles: Indices, pieces: list[Solid], size: float) -> None:
+def _mesh_surfaces(
+    points: Floats,
+    triangles: Indices,
+    pieces: list[Volume],
+    size: float,
+    growth: float = size_fields.FEATURE_GROWTH,
+) -> None:
     import gmsh
 
     geo, mesh = gmsh.model.geo, gmsh.model.mesh
-    for shells in pieces:
-        loops = []
-        for rows in shells:
+    loops: dict[int, int] = {}  # by a shell's first triangle: two volumes may share it
+    for piece in pieces:
+        for rows in (rows for rows in piece.shells if rows[0] not in loops):
             surface = gmsh.model.addDiscreteEntity(2)
             nodes = np.unique(triangles[rows])
             mesh.addNodes(2, surface, nodes + 1, points[nodes].ravel())
             mesh.addElementsByType(surface, 2, [], triangles[rows].ravel() + 1)
-            loops.append(geo.addSurfaceLoop([surface]))
-        geo.addVolume(loops)
+            loops[rows[0]] = geo.addSurfaceLoop([surface])
+        geo.addVolume([loops[rows[0]] for rows in piece.shells])
     geo.synchronize()
-    _generate(3, size)
+    _generate(3, size, growth)
 
 
-def _generate(dim: int, size: float) -> None:
+def _generate(dim: int, size: float, growth: float = size_fields.FEATURE_GROWTH) -> None:
     import gmsh
 
     gmsh_model.set_options({"Mesh.MeshOnlyEmpty": 1, "Mesh.Renumber": 0, "Mesh.MaxRetries": 0})
@@ -117,7 +159,7 @@ def _generate(dim: int, size: float) -> None:
     gmsh_model.set_options(
         {"Mesh.AngleToleranceFacetOverlap": 0.01, "Mesh.Algorithm": size_fields.DELAUNAY}
     )
-    size_fields.use_smallest([size_fields.from_boundary(dim, size)])
+    size_fields.use_smallest([size_fields.from_boundary(dim, size, growth)])
     gmsh.model.mesh.generate(dim)
 
 

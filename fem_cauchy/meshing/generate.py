@@ -45,6 +45,7 @@ class Sizing:
     graded: Floats | None = None  # k × dim: cells are ≤ graded_size + growth × distance from these
     graded_size: float = 0.0
     growth: float = 0.3
+    feature_growth: float = size_fields.FEATURE_GROWTH  # with the distance from small features
 
 
 Mesher = Callable[[Sizing], Mesh]
@@ -157,14 +158,14 @@ def _generate(geometry: Geometry, sizing: Sizing, attempt: int) -> tuple[Floats,
         gmsh.model.mesh.generate(1)
         if spreads and len(graded):
             fields.follow_own_mesh(dim)
-        fields.grow_from_short_segments(min(size_fields.FEATURE_GROWTH, 1.5 * sizing.growth))
+        fields.grow_from_short_segments(min(sizing.feature_growth, 1.5 * sizing.growth))
     fields.grow_from(graded, frame.length(sizing.graded_size), sizing.growth)
     gmsh_model.set_options({"Mesh.MeshSizeExtendFromBoundary": spreads and not len(graded)})
     gmsh.model.mesh.generate(1)
     gmsh.model.mesh.generate(2)
     if dim == 3:
         if sizing.size is not None:
-            fields.grow_from_surfaces()
+            fields.grow_from_surfaces(sizing.feature_growth)
         gmsh.model.mesh.generate(3)
     if any(not len(gmsh.model.mesh.getElementTypes(dim, tag)) for tag in labels[dim]):
         raise worker.GmshFailure("Gmsh made no cells in a part of it")

@@ -92,9 +92,9 @@ class SizeFields:
         gmsh.view.addListData(view, "ST" if dim == 2 else "SS", len(rows), rows.ravel())
         self._add(add_field("PostView", ViewTag=view))
 
-    def grow_from_surfaces(self) -> None:
+    def grow_from_surfaces(self, growth: float) -> None:
         """Let tetrahedra grow from the triangles of the present mesh."""
-        self._add(from_boundary(3, self.size / self.factor))
+        self._add(from_boundary(3, self.size / self.factor, growth))
 
     def _add(self, field: int) -> None:
         self.fields.append(field)
@@ -118,10 +118,10 @@ def use_smallest(fields: list[int]) -> None:
         gmsh.model.mesh.field.setAsBackgroundMesh(add_field("Min", FieldsList=fields))
 
 
-def from_boundary(dim: int, size: float) -> int:
+def from_boundary(dim: int, size: float, growth: float) -> int:
     """A field that grows from the cells on the boundary of a body of dimension `dim`."""
     boundary = {"CurvesList" if dim == 2 else "SurfacesList": entities(dim - 1)}
-    return add_field("Extend", SizeMax=size, DistMax=size / FEATURE_GROWTH, Power=1, **boundary)
+    return add_field("Extend", SizeMax=size, DistMax=size / growth, Power=1, **boundary)
 
 
 def _from_curves(ruled: set[int], per_turn: float) -> list[int]:

@@ -11,10 +11,11 @@ from fem_cauchy.mesh import curved
 from fem_cauchy.mesh.blocks import Contents
 from fem_cauchy.mesh.from_blocks import as_mesh, check_numbers, is_level
 from fem_cauchy.mesh.mesh import Mesh
+from fem_cauchy.mesh.welding import is_closed
 from fem_cauchy.meshing import cad, shapes
 from fem_cauchy.meshing.generate import Mesher
 from fem_cauchy.meshing.polygons import outline
-from fem_cauchy.meshing.surfaces import closed_surfaces, is_closed
+from fem_cauchy.meshing.surfaces import closed_surfaces
 from fem_cauchy.problem import limits
 from fem_cauchy.problem.domain import Domain
 from fem_cauchy.read.meshes import mesh_files
@@ -31,9 +32,9 @@ ENDINGS = (*_GEOMETRIES, *mesh_files.ENDINGS, *_OUTLINES)
 def open_body(domain: Domain) -> Mesh | Mesher:
     """A ready mesh, or a `Mesher` for a body that has yet to be meshed. Not collective."""
     if domain.file:
-        return _open_file(domain.file)
+        return _open_file(domain.file, domain)
     if domain.surfaces:
-        return _open_surfaces(domain.surfaces)
+        return _open_surfaces(domain.surfaces, domain)
     assert domain.shape, "a DOLFINx mesh needs no opening"
     return _shape(domain)
 
@@ -58,7 +59,7 @@ def _checked_ending(path: Path, valid: Sequence[str]) -> str:
     return ending
 
 
-def _open_file(path: Path) -> Mesh | Mesher:
+def _open_file(path: Path, domain: Domain) -> Mesh | Mesher:
     ending = _checked_ending(path, ENDINGS)
     if ending in _GEOMETRIES:
         return _GEOMETRIES[ending](path)
@@ -66,9 +67,9 @@ def _open_file(path: Path) -> Mesh | Mesher:
         return outline(read_outline(path), str(path))
     contents = mesh_files.read_contents(path)
     if _is_bent_surface(contents, str(path)) and (
-        ending in mesh_files.SURFACE_ENDINGS or is_closed(contents, str(path))
+        ending in mesh_files.SURFACE_ENDINGS or domain.close_holes or is_closed(contents, str(path))
     ):
-        return closed_surfaces({path: contents})
+        return _solid({path: contents}, domain)
     mesh = curved.straightened(as_mesh(contents.points, contents.blocks, str(path)))
     return replace(mesh, notes=(*contents.notes, *mesh.notes))
 
@@ -83,7 +84,7 @@ def _is_bent_surface(contents: Contents, source: str) -> bool:
     return not is_level(contents.points[np.concatenate([b.vertices.ravel() for b in faces])])
 
 
-def _open_surfaces(paths: Sequence[Path]) -> Mesher:
+def _open_surfaces(paths: Sequence[Path], domain: Domain) -> Mesher:
     stems = [path.stem for path in paths]
     for path in paths:
         _checked_ending(path, mesh_files.ENDINGS)
@@ -92,4 +93,10 @@ def _open_surfaces(paths: Sequence[Path]) -> Mesher:
                 f"{path}: two surfaces would both be the part '{path.stem}'. List each file once, "
                 "and give the files different names."
             )
-    return closed_surfaces({path: mesh_files.read_contents(path) for path in paths})
+    return _solid({path: mesh_files.read_contents(path) for path in paths}, domain)
+
+
+def _solid(files: dict[Path, Contents], domain: Domain) -> Mesher:
+    by_region = (given for given in (domain.conductivity, domain.source) if isinstance(given, dict))
+    materials = {str(name) for given in by_region for name in given}
+    return closed_surfaces(files, materials, domain.close_holes)

@@ -1,128 +1,140 @@
 """A solid given by its closed surfaces."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.errors import InputError
-from fem_cauchy.mesh import repair, soundness
+from fem_cauchy.mesh import curved, repair, soundness
 from fem_cauchy.mesh.blocks import Block, Contents, Label
-from fem_cauchy.mesh.from_blocks import check_count, check_numbers, groups
-from fem_cauchy.mesh.mesh import Group, Mesh
-from fem_cauchy.mesh.shells import check_closed, edge_uses
-from fem_cauchy.mesh.simplices import split_facets
-from fem_cauchy.meshing.fill import check_apart, fill
-from fem_cauchy.meshing.generate import Sizing, expected_cells, measure
+from fem_cauchy.mesh.from_blocks import check_count, groups
+from fem_cauchy.mesh.mesh import Mesh
+from fem_cauchy.mesh.shells import Volume, check_closed, volumes
+from fem_cauchy.mesh.surface import Surface
+from fem_cauchy.mesh.welding import joined
+from fem_cauchy.meshing.fill import check_apart, fill_volumes
+from fem_cauchy.meshing.generate import Frame, Sizing, expected_cells
+from fem_cauchy.meshing.remesh import remesh
+from fem_cauchy.meshing.size_fields import FEATURE_GROWTH
+from fem_cauchy.runtime import worker
+
+_FEW = 20_000  # triangles
+_ATTEMPTS = ((1, 50), (1.3, 35), (2.5, 42), (5, 25))  # times the cells per turn; a chart's slope
 
 
 @dataclass
 class ClosedSurfaces:
-    """A `Mesher` that keeps the triangles as the boundary, so only `Sizing.size` matters."""
+    """A `Mesher`. It keeps the triangles only where they are a good mesh of the wanted size."""
 
-    points: Floats
-    triangles: Indices
-    parts: tuple[Group, ...]
+    surface: Surface
+    labels: list[tuple[Label, ...]]  # by the surface's tags
+    volumes: list[Volume]
     notes: tuple[str, ...]
     source: str
-    _coarse: Mesh | None = None
 
     def __call__(self, sizing: Sizing) -> Mesh:
-        self._coarse = self._coarse or self._filled(repair.extent(self.points))
-        if sizing.size is None:
-            return self._coarse
-        check_count(expected_cells(measure(self._coarse), 3, sizing.size), self.source)
-        return self._filled(sizing.size)
+        extent = repair.extent(self.surface.points)
+        if sizing.size:
+            check_count(expected_cells(self._volume, 3, sizing.size), self.source)
+        if self._is_a_mesh(sizing):
+            return self._filled(self.surface, self.volumes, sizing.size or extent)
+        size = sizing.size or extent / 8
+        try:
+            mesh = self._remeshed(size, sizing)
+        except InputError:
+            if not self._well_shaped:
+                raise
+            note = f"{self.source} could not be meshed anew, so its own triangles are the boundary."
+            mesh = self._filled(self.surface, self.volumes, size)
+            return replace(mesh, notes=(*mesh.notes, note))
+        return replace(mesh, notes=(*mesh.notes, *self._about_facets(size)), shape=self.surface)
 
-    def _filled(self, size: float) -> Mesh:
-        mesh = fill(self.points, self.triangles, size, self.source)
-        soundness.check_sizes(mesh, self.source)
-        return replace(mesh, parts=self.parts, notes=self.notes)
-
-
-def closed_surfaces(files: Mapping[Path, Contents]) -> ClosedSurfaces:
-    """Each file is a part named by its stem. The groups within a single file are parts too."""
-    source = ", ".join(map(str, files))
-    points, blocks = np.zeros((0, 3)), []
-    notes: list[str] = []
-    for path, contents in files.items():
-        own_points, own = _triangles(contents, str(path))
-        for block in own:
-            labels = ((path.stem, None), *_own_labels(block, path, len(files) == 1))
-            blocks.append(Block("triangle", block.nodes + len(points), labels))
-        points = np.vstack([points, own_points])
-        notes += contents.notes if len(files) == 1 else ()
-        if any(block.halfway is not None for block in contents.blocks):
-            notes.append(f"The curved faces of {path} were replaced by flat triangles.")
-    points, blocks = _welded(points, blocks, 1e-10)
-    triangles = _distinct(points, blocks)
-    if len(triangles) < sum(len(_distinct(points, _of(blocks, path))) for path in files):
-        raise InputError(f"{source}: two of the files share triangles. Keep the surfaces apart.")
-    if len(files) > 1 and (edge_uses(triangles)[1] == 1).any():
-        for path in files:  # name the open file, unless the files are patches of one surface
-            _check_own_rim(points, _distinct(points, _of(blocks, path)), triangles, path)
-    check_closed(points, triangles, source)
-    check_apart(points, triangles, source)
-    parts = groups(blocks, (block.nodes for block in blocks))
-    parts = tuple(replace(p, members=repair.distinct(p.members, len(points))) for p in parts)
-    return ClosedSurfaces(points, triangles, parts, tuple(notes), source)
-
-
-def is_closed(contents: Contents, source: str) -> bool:
-    """Whether no edge of the file's faces is a rim."""
-    return bool((edge_uses(_distinct(*_triangles(contents, source)))[1] > 1).all())
-
-
-def _own_labels(block: Block, path: Path, alone: bool) -> list[Label]:
-    """Numbers would clash between files, so of several files only the names are kept."""
-    labels = [(name, number) for name, number in block.labels if name != path.stem]
-    return labels if alone else [(name, None) for name, _ in labels if name]
-
-
-def _of(blocks: list[Block], path: Path) -> list[Block]:
-    return [block for block in blocks if block.labels[0][0] == path.stem]
-
-
-def _check_own_rim(points: Floats, own: Indices, triangles: Indices, path: Path) -> None:
-    edges, uses = edge_uses(triangles)
-    if np.isin(edges[uses == 1], own).all():
-        check_closed(points, own, str(path))
-
-
-def _distinct(points: Floats, blocks: list[Block]) -> Indices:
-    return repair.distinct(np.vstack([block.nodes for block in blocks]), len(points))
-
-
-def _triangles(contents: Contents, source: str) -> tuple[Floats, list[Block]]:
-    """One file's triangles, with their repeated vertices merged."""
-    if contents.dim != 2:
-        what = (
-            "volume cells. Give it as `file`" if contents.dim == 3 else "no faces. Export it again"
+    def _remeshed(self, size: float, sizing: Sizing) -> Mesh:
+        """The chords of a thin curved wall can cross, so curves are refined until they do not."""
+        frame, failures = Frame.around(self.surface.points), []
+        scaled = replace(self.surface, points=frame.inward(self.surface.points))
+        for finer, steepest in _ATTEMPTS:
+            per_turn = round(finer * (sizing.per_turn or 16))
+            settings = frame.length(size), per_turn, sizing.feature_growth, np.radians(steepest)
+            try:
+                new = worker.run(remesh, scaled, *settings)
+                surface = Surface(
+                    frame.outward(new.points), new.triangles, self.surface.tags[new.origins]
+                )
+                check_closed(surface.points, surface.triangles, self.source)
+                wanted = [
+                    replace(v, shells=[np.flatnonzero(np.isin(new.origins, s)) for s in v.shells])
+                    for v in self.volumes
+                ]
+                mesh = self._filled(surface, wanted, size, sizing.feature_growth)
+            except InputError as error:
+                failures.append(error)
+                continue
+            if sizing.order == 1:
+                return mesh
+            mesh = curved.with_middles(mesh, new.edges, frame.outward(new.middles))
+            return curved.straightened(mesh, 0.05)
+        raise InputError(
+            f"{self.source} cannot be meshed: its surfaces may intersect, or lie very close to "
+            f"one another. Correct them, or give a smaller mesh_size. At first: {failures[0]}"
         )
-        raise InputError(f"{source} is not a surface: it holds {what}.")
-    faces = [block for block in contents.blocks if block.dim == 2 and len(block.nodes)]
-    check_numbers(contents.points, faces, source)
-    faces = [Block("triangle", split_facets(block), block.labels) for block in faces]
-    points, faces = _in_use(contents.points, faces)
-    soundness.check_finite(points, source)
-    for tolerance in (1e-10, 1e-6):  # the second for copies that differ in single precision
-        welded = _welded(points, faces, tolerance)
-        if not any(len(block.nodes) for block in welded[1]):
-            raise InputError(f"{source}: no triangle has any area. Export it again.")
-        if (edge_uses(_distinct(*welded))[1] == 2).all():
-            return welded
-    return _welded(points, faces, 1e-10)
+
+    @cached_property
+    def _volume(self) -> float:
+        surface = self.surface
+        heights = np.vecdot(
+            surface.points[surface.triangles[:, 0]] - surface.points[0], surface.normals
+        )
+        sizes = (
+            [abs(heights[rows] @ surface.areas[rows]) / 3 for rows in v.shells]
+            for v in self.volumes
+        )
+        return float(sum(outer - sum(inner) for outer, *inner in sizes))
+
+    @cached_property
+    def _well_shaped(self) -> bool:
+        shapes = self.surface.shapes
+        return bool(np.quantile(shapes, 0.05) > 0.15 and shapes.min() > 0.01)
+
+    def _is_a_mesh(self, sizing: Sizing) -> bool:
+        """Fine triangles are kept if they are few, unless the user has asked for a size."""
+        sides = self.surface.sides
+        if not self._well_shaped or sizing.size is None:
+            return self._well_shaped and len(sides) <= _FEW
+        needless = sides.mean() < sizing.size / 2 and (len(sides) > _FEW or not sizing.own_sizes)
+        return bool(np.quantile(sides, 0.9) <= 2 * sizing.size and not needless)
+
+    def _filled(
+        self, surface: Surface, wanted: list[Volume], size: float, growth: float = FEATURE_GROWTH
+    ) -> Mesh:
+        mesh = fill_volumes(surface.points, surface.triangles, wanted, size, self.source, growth)
+        soundness.check_sizes(mesh, self.source)
+        blocks = [
+            Block("triangle", surface.triangles[surface.tags == tag], own)
+            for tag, own in enumerate(self.labels)
+        ]
+        return replace(mesh, parts=groups(blocks, (b.nodes for b in blocks)), notes=self.notes)
+
+    def _about_facets(self, size: float) -> list[str]:
+        if self.surface.sagitta < 0.02 * size:
+            return []
+        return [
+            f"If the facets of {self.source} stand for curved walls, they are up to about "
+            f"{self.surface.sagitta:.2g} off them, which the bound does not include. Export it "
+            "more finely or as STEP, or state that as [uncertainty] shape."
+        ]
 
 
-def _welded(points: Floats, blocks: list[Block], tolerance: float) -> tuple[Floats, list[Block]]:
-    first = repair.representatives(points, tolerance)
-    rows = (first[block.nodes] for block in blocks)
-    proper = (nodes[(nodes != np.roll(nodes, 1, axis=1)).all(axis=1)] for nodes in rows)
-    return _in_use(points, [replace(b, nodes=n) for b, n in zip(blocks, proper, strict=True)])
-
-
-def _in_use(points: Floats, blocks: list[Block]) -> tuple[Floats, list[Block]]:
-    used = np.unique(np.vstack([block.nodes for block in blocks]))
-    return points[used], [replace(b, nodes=np.searchsorted(used, b.nodes)) for b in blocks]
+def closed_surfaces(
+    files: Mapping[Path, Contents], materials: Collection[str], largest_hole: float | None
+) -> ClosedSurfaces:
+    """Each file is a part named by its stem. One that is among the `materials` encloses a region."""
+    source = ", ".join(map(str, files))
+    surface, labels, notes = joined(files, largest_hole)
+    stems = np.array([own[0][0] for own in labels])[surface.tags]
+    found = volumes(surface.points, surface.triangles, source, stems, materials)
+    check_apart(surface.points, surface.triangles, source)
+    return ClosedSurfaces(surface, labels, found, tuple(notes), source)

@@ -40,6 +40,7 @@ class Domain(Section):
     radius: Positive | None = None
     radii: tuple[Positive, Positive] | None = None
     mesh_size: Positive | None = None
+    close_holes: Positive | None = None
     degree: Annotated[Count, Field(le=3)] = 2
     conductivity: Conductivities = None
     source: Sources = None

@@ -164,7 +164,15 @@ def test_a_flat_wall_cannot_tell_the_sign():
     field = "3 + x/2 + 9/sqrt((x - 2)^2 + (y - 1.7)^2 + (z + 1.4)^2)"
     case = fc.Case(slab, fc.Boundary(measured="top"))
     result = fc.solve(replace(case, readings=fc.simulate(case, field, 64, noise=0.002)))
-    assert result.warnings == [] and any("keep the sign" in n for n in result.summary["notes"])
+    assert result.warnings == []
+
+
+def test_a_smoother_mirror_image_is_only_a_note():
+    case = fc.Case(SQUARE, BOTTOM)
+    readings = fc.simulate(case, "exp(20*y)*cos(20*x)/1000", 64, noise=0.002)
+    result = fc.solve(replace(case, readings=readings))
+    assert any("keep the sign" in note for note in result.summary["notes"])
+    assert not any("sign" in warning for warning in result.warnings)
 
 
 def test_no_factor_mends_a_derivative_of_zero():

@@ -1,0 +1,179 @@
+"""Closed surfaces of triangles as a description of a shape: its flats, edges and curvature."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats, Indices, Mask
+from fem_cauchy.mesh.boundary import CORNER, BoundaryMesh, components, hinges
+from fem_cauchy.mesh.locate import project
+from fem_cauchy.mesh.mesh import Mesh
+
+_FLAT = 2e-3  # radians: less is rounding
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A *hinge* is a pair of triangles with a common edge. A *flat* is joined by level hinges."""
+
+    points: Floats
+    triangles: Indices
+    tags: Indices  # triangles with different ones must stay apart
+
+    def oriented(self) -> "Surface":
+        """With neighbours running the same way round."""
+        (pairs, _), count = self._hinges, len(self.triangles)
+        ends = self._ends
+        clash = ends[:, 0, 0] == ends[:, 1, 0]
+        first, second = pairs[:, 0], pairs[:, 1] + count * clash
+        links = np.r_[np.c_[first, second], np.c_[first + count, (second + count) % (2 * count)]]
+        piece = components(2 * count, links)
+        turned = piece[:count] > piece[count:]
+        return replace(
+            self, triangles=np.where(turned[:, None], self.triangles[:, ::-1], self.triangles)
+        )
+
+    @cached_property
+    def _hinges(self) -> tuple[Indices, Indices]:
+        return hinges(self.triangles)
+
+    @property
+    def pairs(self) -> Indices:
+        return self._hinges[0]
+
+    @property
+    def edges(self) -> Indices:
+        return self._ends[:, 0]
+
+    @cached_property
+    def _ends(self) -> Indices:
+        """Hinges × their two triangles × the edge's ends, in that triangle's order."""
+        pairs, opposite = self._hinges
+        return self.triangles[pairs[..., None], (opposite[..., None] + [1, 2]) % 3]
+
+    @cached_property
+    def _crosses(self) -> Floats:
+        a, b, c = self.points[self.triangles.T]
+        return np.cross(b - a, c - a)
+
+    @cached_property
+    def areas(self) -> Floats:
+        return np.linalg.norm(self._crosses, axis=1) / 2
+
+    @cached_property
+    def normals(self) -> Floats:
+        return self._crosses / np.maximum(2 * self.areas, 1e-300)[:, None]
+
+    @cached_property
+    def sides(self) -> Floats:
+        """Each triangle's three lengths, opposite its vertices."""
+        corners = self.points[self.triangles]
+        return np.linalg.norm(np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1), axis=2)
+
+    @cached_property
+    def shapes(self) -> Floats:
+        """Each triangle's least height over its longest side."""
+        return 2 * self.areas / self.sides.max(axis=1) ** 2
+
+    @cached_property
+    def turns(self) -> Floats:
+        first, second = self.normals[self.pairs.T]
+        return np.arctan2(np.linalg.norm(np.cross(first, second), axis=1), np.vecdot(first, second))
+
+    @cached_property
+    def widths(self) -> Floats:
+        """Of each triangle's flat: twice its area over its perimeter."""
+        pairs, opposite = self._hinges
+        flat = components(len(self.triangles), pairs[self.turns < _FLAT])
+        rim = flat[pairs[:, 0]] != flat[pairs[:, 1]]
+        perimeters = np.bincount(flat[pairs[rim]].ravel(), self.sides[pairs, opposite][rim].ravel())
+        return (2 * np.bincount(flat, self.areas) / perimeters)[flat]
+
+    @cached_property
+    def _steps(self) -> Floats:
+        """Each hinge's shorter reach across its edge."""
+        pairs, opposite = self._hinges
+        heights = 2 * self.areas[pairs] / self.sides[pairs, opposite]
+        return np.maximum(heights, self.widths[pairs]).min(axis=1)
+
+    @property
+    def _gentle(self) -> Mask:
+        """The hinges that may stand for a curved wall."""
+        return (self.turns >= _FLAT) & (self.turns < CORNER)
+
+    @cached_property
+    def sagitta(self) -> float:
+        """How far the triangles may lie from a smooth wall through their vertices."""
+        rises = (self._steps * self.turns / 8)[self._gentle]
+        return float(np.quantile(rises, 0.95)) if len(rises) > 10 else 0.0
+
+    def sizes(self, size: float, per_turn: int) -> Floats:
+        """The mesh size that each hinge's curvature asks for."""
+        angle = 2 * np.pi / per_turn
+        sizes = angle * self._steps / np.maximum(self.turns, _FLAT)
+        least = size * np.maximum(angle / np.maximum(self._net_turns(size), angle), 0.25) ** 2
+        return np.where(self._gentle, np.clip(sizes, least, size), size)
+
+    def _net_turns(self, size: float) -> Floats:
+        """How far the wall turns within this length. The zigzag of skewed needles cancels here."""
+        hinge, points, lengths = self.samples(np.flatnonzero(self._gentle), size / 2)
+        first, second = self.normals[self.pairs[hinge].T]
+        along = np.diff(self.points[self.edges[hinge]], axis=1)[:, 0]
+        bends = np.sign(np.vecdot(np.cross(first, second), along)) * self.turns[hinge] * lengths
+        wall = components(len(self.areas), self.pairs[self.turns < CORNER])[self.pairs[hinge, 0]]
+        found = np.zeros(len(self.turns))
+        for shift in (0.0, 0.5):
+            box = np.unique(
+                np.c_[wall, np.floor(points / size + shift)], axis=0, return_inverse=True
+            )[1].ravel()
+            np.maximum.at(found, hinge, np.abs(np.bincount(box, bends))[box] / size)
+        return found
+
+    def samples(self, hinges: Indices, spacing: float) -> tuple[Indices, Floats, Floats]:
+        """Points along these hinges' edges, each with its hinge and its share of the length."""
+        start, end = self.points[self.edges[hinges].T]
+        lengths = np.linalg.norm(end - start, axis=1)
+        counts = np.ceil(lengths / spacing).astype(int)
+        edge = np.repeat(np.arange(len(counts)), counts)
+        along = (np.arange(len(edge)) - (np.cumsum(counts) - counts)[edge] + 0.5) / counts[edge]
+        return (
+            hinges[edge],
+            start[edge] + along[:, None] * (end - start)[edge],
+            (lengths / counts)[edge],
+        )
+
+    def features(self, size: float) -> Mask:
+        """The hinges that a new mesh must keep: sharp ones, and the outlines of parts and flats."""
+        narrow, wide = np.sort(self.widths[self.pairs]).T
+        flat = (wide > 0.7 * size) | (wide > np.maximum(size / 3, 4 * narrow))
+        parted = np.diff(self.tags[self.pairs])[:, 0] != 0
+        return (self.turns >= CORNER) | (self._gentle & flat) | parted
+
+    @cached_property
+    def _corner_normals(self) -> Floats:
+        """Triangles × 3 × 3, smooth across gentle hinges. A wide flat outweighs narrow ones."""
+        pairs, opposite = (part[self.turns < CORNER] for part in self._hinges)
+        links = [3 * pairs + (opposite + shift) % 3 for shift in ([1, 2], [2, 1])]
+        fan = components(3 * len(self.triangles), np.vstack(links))
+        a, b, c = (np.roll(self.sides, k, axis=1) for k in range(3))
+        angles = np.arccos(np.clip((b**2 + c**2 - a**2) / (2 * b * c), -1, 1))
+        weighted = (angles * self.widths[:, None] ** 2)[..., None] * self.normals[:, None]
+        sums = np.column_stack([np.bincount(fan, axis) for axis in weighted.reshape(-1, 3).T])
+        return (sums / np.linalg.norm(sums, axis=1, keepdims=True))[fan].reshape(-1, 3, 3)
+
+    def nearest(self, x: Floats) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
+        """Feet and normals, of either sign: on the triangles, and on a smooth wall through them."""
+        count, corners = len(self.triangles), self.points[self.triangles]
+        apexes = corners.mean(axis=1) - np.sqrt(self.areas)[:, None] * self.normals
+        cells = np.c_[len(self.points) + np.arange(count), self.triangles]
+        sides = BoundaryMesh(
+            Mesh(np.r_[self.points, apexes], cells), np.arange(count), np.zeros(count, int)
+        )
+        found = project(sides, x)
+        normals = self._corner_normals[found.facets]
+        rise = np.vecdot(corners[found.facets] - found.positions[:, None], normals)
+        curved = found.positions + np.einsum("nk,nkd->nd", found.weights * rise, normals) / 2
+        normal = np.einsum("nk,nkd->nd", found.weights, normals)
+        normal /= np.linalg.norm(normal, axis=1, keepdims=True)
+        return (found.positions, self.normals[found.facets]), (curved, normal)
