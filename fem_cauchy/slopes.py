@@ -13,7 +13,7 @@ from fem_cauchy.inverse.estimate import Bounded
 from fem_cauchy.inverse.perturbations import Perturbations, key_frames
 from fem_cauchy.problem.laws import Inputs
 from fem_cauchy.problem.readings import Readings
-from fem_cauchy.problem.uncertainty import MESH, POSITION, Input
+from fem_cauchy.problem.uncertainty import MESH, POSITION, ROUGHNESS, Input
 from fem_cauchy.runtime.parallel import on_root
 
 _NEIGHBOURS = 8  # among which a sensor's error of the mesh is averaged
@@ -29,7 +29,8 @@ def uncertain_inputs(model: Model, readings: Readings | None) -> tuple[Input, ..
         found += [Input("offset", "u", stated.offset)] if "u" in readings.values else []
         found += [Input("gain", name, stated.gain.get(name, 0.0)) for name in readings.values]
     for shift, sigma in zip(motion.shifts if motion else (), stated.shifted.values(), strict=True):
-        found += [Input("shape", shift.part, sigma, mode) for mode in range(shift.nodes.shape[2])]
+        modes = (*range(shift.nodes.shape[2]), ROUGHNESS)
+        found += [Input("shape", shift.part, sigma, mode) for mode in modes]
     return (*found, Input(MESH))
 
 

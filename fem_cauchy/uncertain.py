@@ -114,20 +114,7 @@ def mesh_dominates(pieces: Sequence[Estimate]) -> bool:
         return False
     of_u = pieces[0].estimator.measuring_error[~pieces[0].seen.derivative]
     in_the_body = np.sqrt(np.mean(found.mix[-1] ** 2)) / (np.median(of_u) if len(of_u) else np.inf)
-    return bool(
-        max(_scatter_over_noise(pieces, MESH), in_the_body / _growth(pieces[0])) > _DOMINANT
-    )
-
-
-def _growth(piece: Estimate) -> float:
-    """Where the field is far larger than at the sensors, the noise has grown with it."""
-    hidden, read = (
-        piece.values(piece.read("hidden", "u")),
-        piece.seen.readings[~piece.seen.derivative],
-    )
-    if not (hidden.size and read.size and (size := 5 * np.nanstd(read)) > 0):
-        return 1.0
-    return max(1.0, float(np.std(hidden) / size))
+    return bool(max(_scatter_over_noise(pieces, MESH), in_the_body) > _DOMINANT)
 
 
 def _scatter_over_noise(pieces: Sequence[Estimate], source: str | None = None) -> float:

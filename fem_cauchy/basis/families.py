@@ -83,10 +83,10 @@ def _joined(
     trace, norms, walls = geometry.trace, geometry.norms, geometry.walls
     assert sensors
     sides = Sides(
-        measured=trace.points[trace.touching(walls.measured)]
+        measured=trace.quadratic_nodes(walls.measured)
         if walls.measured.any()
         else sensors.positions,
-        hidden=trace.points[trace.touching(walls.hidden)],
+        hidden=trace.quadratic_nodes(walls.hidden),
         size=geometry.size,
     )
     own = own_family(trace.points, norms, modes)

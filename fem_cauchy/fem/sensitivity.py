@@ -19,7 +19,7 @@ from fem_cauchy.fem.newton import solve_frame
 from fem_cauchy.fem.responses import Table
 from fem_cauchy.fem.shifted_walls import ShiftedWalls
 from fem_cauchy.problem.laws import Inputs
-from fem_cauchy.problem.uncertainty import IN_THE_LAWS, MESH, Input
+from fem_cauchy.problem.uncertainty import IN_THE_LAWS, MESH, ROUGHNESS, Input
 
 _OWN_CELL = 3.0  # a cell's own gradient gains so much less from a degree than u does
 _STEP = 1e-4  # relative, or of u's unit, or of the mesh's size
@@ -107,11 +107,14 @@ class Sensitivity:
     def _of_shape(self, given: Input, key: int) -> Change:
         setup, step = self.model.setup, _STEP * self.model.geometry.mesh_size
         shift = next(shift for shift in self._walls[key].motion.shifts if shift.part == given.of)
-        layer = self._walls[key].layer(step * shift.nodes[..., given.mode])
+        if given.mode == ROUGHNESS:  # more than its mean, for the long tail of a square
+            layer = self._walls[key].roughened(given.sigma * shift.nodes, 1.5 * step / given.sigma)
+        else:
+            layer = self._walls[key].layer(step * shift.nodes[..., given.mode])
         change = self.forward.dirichlet().solve(layer.loads.fixed, layer.loads.total)
         loads: Loads = self._loads[key] + layer.loads
         table = self._quotient(key, self._meter.read(self.fields[key] + change, loads), step)
-        for place, move in shift.moves.items():
+        for place, move in shift.moves.items() if given.mode != ROUGHNESS else ():
             for name, slope in self._along(key, place, move, given.mode).items():
                 table[name] += slope
         if setup.parts:

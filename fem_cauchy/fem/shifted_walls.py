@@ -19,6 +19,7 @@ from fem_cauchy.fem.linearisation import Loads
 from fem_cauchy.fem.motion import Motion
 from fem_cauchy.fem.readers import PointReader, Read
 from fem_cauchy.fem.wall_terms import WallTerms
+from fem_cauchy.mesh.cells import simplex_measures
 from fem_cauchy.problem.laws import Inputs, State
 from fem_cauchy.problem.quantities import GRADIENT
 
@@ -80,6 +81,21 @@ class ShiftedWalls:
         rises = terms.integrals(rise[:, None])[:, 0] / terms.measures
         loads = Loads(inside, flux, self._fixed(moved, shift), total)
         return Layer(loads, rises, moved.measures / terms.measures - 1)
+
+    def roughened(self, shifts: Floats, size: float) -> Layer:
+        """A wall with waves has more area, whatever their signs. `shifts` has their modes last.
+
+        That is of second order, but it is all that a total heat feels of them. The layer is for
+        `size` times the mean growth.
+        """
+        forward, terms, trace = self.forward, self.forward.walls, self.forward.geometry.trace
+        vertices = trace.nodes[:, : trace.dim]
+        corners, waves = trace.points[vertices], np.moveaxis(shifts[vertices], -1, 0)[1:]
+        grown = (simplex_measures(corners + s * w) for w in waves for s in (1, -1))
+        stretch = size * np.abs(sum(own / simplex_measures(corners) - 1 for own in grown)) / 2
+        flux = self._known_flux * np.repeat(stretch, terms.per_facet)
+        total = -forward.space.from_nodes @ terms.moments(flux) / forward.volume.scale
+        return Layer(Loads(0 * total, flux, np.zeros(len(trace)), total), 0 * stretch, stretch)
 
     def _fixed(self, moved: WallTerms, shift: Floats) -> Floats:
         """The change of u at the nodes of the fixed walls, which keep their values as they move."""

@@ -29,9 +29,7 @@ class Trace:
             for side in cells.sides(dim + 1)
         ]
         local = np.array(by_side)[boundary.side]
-        # A node is named by `degree` vertices, with repeats: it lies at their mean.
-        names = np.array([np.repeat(np.arange(dim), node) for node in in_facet])
-        keys = cells.row_keys(boundary.vertices[:, names].reshape(-1, degree))
+        keys = cells.row_keys(boundary.vertices[:, _names(dim, degree)].reshape(-1, degree))
         _, first, nodes = np.unique(keys, return_index=True, return_inverse=True)
         reference = cells.nodes(dim, degree)[local.ravel()[first]]
         spots = Spots(boundary.cell[first // len(in_facet)], reference)
@@ -55,6 +53,15 @@ class Trace:
         """The nodes of these facets."""
         return np.bincount(self.nodes[facets].ravel(), minlength=len(self)) > 0
 
+    def quadratic_nodes(self, facets: Mask) -> Floats:
+        """The points that degree 2 has on these facets, so that no degree changes a choice."""
+        if self.degree == 2 or not facets.any():
+            return self.points[self.touching(facets)]
+        shapes = cells.shapes(self.degree, cells.nodes(self.dim - 1, 2))
+        points = np.einsum("qn,fnd->fqd", shapes, self.points[self.nodes[facets]])
+        ends = self.nodes[facets][:, _names(self.dim, 2)].reshape(-1, 2)
+        return points.reshape(-1, self.dim)[np.unique(cells.row_keys(ends), return_index=True)[1]]
+
     @cached_property
     def tiles(self) -> Indices:
         """Each facet cut into segments or triangles between its nodes: facets × tiles × dim."""
@@ -67,6 +74,11 @@ class Trace:
             for sign in (1, -1)
         }
         return self.nodes[:, sorted(tile for tile in tiles if tile[0] >= 0)]
+
+
+def _names(dim: int, degree: int) -> Indices:
+    """A facet's node is named by `degree` vertices, with repeats: it lies at their mean."""
+    return np.array([np.repeat(np.arange(dim), node) for node in _lattice(dim - 1, degree)])
 
 
 def _lattice(dim: int, degree: int) -> Indices:

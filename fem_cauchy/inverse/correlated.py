@@ -19,7 +19,7 @@ _LENGTH = 3.0  # over the sensors' rms distance from their centre
 # Of the error's mean, which the readings cannot show and so long a length inflates.
 _MEAN_KEPT = 0.2
 # Gains in the log evidence. A field's own detail can give the first, so the estimate needs more.
-FOR_THE_BOUND, FOR_THE_ESTIMATE = 1.5, 6.0
+FOR_THE_BOUND, FOR_THE_ESTIMATE = 0.5, 6.0
 _FEWEST = 12  # readings of a kind
 _LANDMARKS = 200  # what is finer than their spacing counts as noise
 

@@ -29,7 +29,11 @@ FLOATING = (
 )
 CORRELATED = (
     "Neighbouring sensors miss in the same way, as with an error of the model. That error was "
-    "learnt from the readings, and the bound allows for it."
+    "learnt from the readings, and the estimate and the bound allow for it."
+)
+ALIKE = (
+    "Neighbouring sensors miss a little alike. That may be chance, but the bound allows for a "
+    "correlated error of that size."
 )
 NO_MESH_ERROR = (
     "This prepared problem is of an earlier format, so the bound lacks the mesh's error and the "

@@ -107,7 +107,8 @@ def find_solution(
     else:
         warnings[:0] = notices.about_fit(readings, found.estimator)
         warnings += notices.about_coverage(geometry, sensors, readings, found.estimator.seen)
-        notes += [notices.CORRELATED] if found.estimator.seen.shared.size else []
+        if found.estimator.seen.shared.size:
+            notes.append(notices.CORRELATED if found.estimator.tikhonov.E.size else notices.ALIKE)
         notes += [notices.MIRROR] if found.estimator.findings.simpler_mirror else []
     if model.other is None:
         notes.append(notices.NO_MESH_ERROR)

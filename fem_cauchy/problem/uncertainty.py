@@ -70,6 +70,7 @@ MESH, POSITION = "the mesh", "the sensors' positions"
 # A wall's uniform shift and its smooth waves, over the stated standard deviation. Either may be all
 # of the true shift, and totals feel only the first, so their squares add up to more than 1.
 UNIFORM, WAVES = 0.9, 0.7
+ROUGHNESS = -1  # the mode that stands for the area which the waves add
 
 
 @dataclass(frozen=True)
