@@ -14,6 +14,7 @@ dependencies:
   - c-compiler
   - python-gmsh
   - charset-normalizer
+  - ezdxf
   - h5py
   - jinja2
   - matplotlib-base

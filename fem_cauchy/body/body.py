@@ -7,8 +7,9 @@ import numpy as np
 from fem_cauchy.arrays import Floats, Mask
 from fem_cauchy.body.materials import Materials, find_materials, typical_conductivity
 from fem_cauchy.body.walls import Walls, mark_walls, part_facets
-from fem_cauchy.errors import InputError
+from fem_cauchy.errors import InputError, coordinates
 from fem_cauchy.mesh.boundary import BoundaryMesh, components
+from fem_cauchy.mesh.locate import locate
 from fem_cauchy.mesh.mesh import Mesh
 from fem_cauchy.mesh.refine import refine
 from fem_cauchy.meshing import sizing
@@ -42,7 +43,7 @@ class Body:
 
 def build_body(case: Case, ranks: int = 1, given: Mesh | None = None) -> Body:
     """Read or mesh the case's domain. `given` is a mesh that the caller already holds."""
-    source = given or open_body(case.domain)
+    source = given or open_body(case.domain, case.units)
     if isinstance(source, Mesh):
         unrefined = BoundaryMesh.of(source)
         boundary = _refined(case, unrefined, ranks)
@@ -85,20 +86,40 @@ def _generated(case: Case, mesher: Mesher, ranks: int) -> tuple[BoundaryMesh, fl
         graded_size=_FINEST * size,
         growth=_GROWTH if dim == 2 else plan.growth,
     )
+    plan, notes = sizing.within_budget(plan, boundary)
     selectors = [*case.boundary.selectors, *(item for p in case.output.part for item in p.on)]
     by_position = any(isinstance(item, Where) or item == "sensors" for item in selectors)
-    if by_position or not case.boundary.measured:
+    if dim == 2 and (by_position or not case.boundary.measured):
         boundary = BoundaryMesh.of(
             mesher(replace(plan, size=max(size, sizing.default_size(boundary))))
         )
-        if dim == 2:  # such an end of Γ is found only to within a facet
-            rough = replace(plan, graded=_singular_points(case, boundary), graded_size=size / 8)
-            boundary = BoundaryMesh.of(
-                mesher(replace(rough, size=max(size, sizing.default_size(boundary))))
-            )
+        # Such an end of Γ is found only to within a facet.
+        rough = replace(plan, graded=_singular_points(case, boundary), graded_size=size / 8)
+        boundary = BoundaryMesh.of(
+            mesher(replace(rough, size=max(size, sizing.default_size(boundary))))
+        )
     if dim == 2:
         plan = replace(plan, graded=_singular_points(case, boundary))
-    return BoundaryMesh.of(mesher(plan)), size
+    boundary = BoundaryMesh.of(mesher(plan))
+    notes += _about_slits(boundary) if dim == 3 and case.domain.file else []
+    if notes:
+        boundary = replace(
+            boundary, mesh=replace(boundary.mesh, notes=(*boundary.mesh.notes, *notes))
+        )
+    return boundary, size
+
+
+def _about_slits(boundary: BoundaryMesh) -> list[str]:
+    """Walls that face one another across a hairline are seldom meant."""
+    sample, width = slice(None, None, 1 + len(boundary) // 1000), 1e-3 * boundary.size
+    beyond = (boundary.centres + width * boundary.normals)[sample]
+    across = locate(boundary.mesh, beyond)[1] & (boundary.radii[sample] > 5 * width)
+    if across.sum() < 4:
+        return []
+    return [
+        f"Near {coordinates(beyond[across][0])} the body has a slit under {width:.2g} wide, whose "
+        "sides count as walls. If they should touch, join them in the CAD program."
+    ]
 
 
 def _singular_points(case: Case, boundary: BoundaryMesh) -> Floats | None:
@@ -129,6 +150,13 @@ def _check_connected(case: Case, boundary: BoundaryMesh) -> None:
     vertices = boundary.mesh.vertices
     pairs = np.concatenate([vertices[:, [0, k]] for k in range(1, vertices.shape[1])])
     count = len(np.unique(components(len(boundary.mesh.points), pairs)[vertices[:, 0]]))
+    if count > 1 and case.domain.surfaces and len(case.domain.surfaces) > 1:
+        names = ", ".join(f'"{path.stem}" = 1.0' for path in case.domain.surfaces)
+        raise InputError(
+            f"{case.domain.label}: the body falls into {count} pieces, since a surface within "
+            "another is a cavity unless it has a conductivity. For layers, give each its own, as "
+            f"in conductivity = {{ {names} }}. Separate bodies must be solved one by one."
+        )
     if count > 1:
         raise InputError(
             f"{case.domain.label}: the body falls into {count} pieces that share no nodes. Solve "

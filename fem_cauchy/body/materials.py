@@ -99,6 +99,9 @@ def _by_cell(case: Case, mesh: Mesh, key: str, given: Any) -> tuple[Sequence[Any
     for name, value in given.items():
         for group in named(mesh.regions, name, f"{place}: {case.domain.label} has no region"):
             if not np.isin(index[group.members], (-1, values.index(value))).all():
-                raise InputError(f"{place}: '{name}' overlaps a region of another value. Drop one.")
+                raise InputError(
+                    f"{place}: '{name}' overlaps a region of another value. Drop one, or "
+                    "if they are solids of a CAD file, subtract one from the other there."
+                )
             index[group.members] = values.index(value)
     return values, index

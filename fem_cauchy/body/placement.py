@@ -40,7 +40,9 @@ def _tolerance(body: Body, points: Floats) -> Floats:
     turn = np.zeros(len(boundary))
     gentle = np.where(boundary.turns < _SHARP, boundary.turns, 0)
     np.maximum.at(turn, boundary.neighbours.ravel(), np.repeat(gentle, 2))
-    return 0.5 * (boundary.radii * turn)[nearest]
+    return 0.5 * (boundary.radii * turn)[nearest] + (
+        2 * shape.sagitta if (shape := body.mesh.shape) else 0
+    )
 
 
 def place_sensors(
@@ -105,6 +107,8 @@ def _on_true_boundary(
     Straight facets often stand for a curved wall. Where the sensors follow the curve rather than
     the facets, they keep their place and normal on it, and read the nearest cell's polynomial.
     """
+    if body.mesh.shape:
+        return _on_shape(body, x, projection, on)
     boundary = body.unrefined
     off = on & (projection.distances > 1e-5 * boundary.size)
     if boundary.mesh.order == 1 and off.any():
@@ -126,6 +130,23 @@ def _on_true_boundary(
             curved = x - height[:, None] * normal
             return cells.pull_back(body.mesh, projection.spots.cells, curved), curved, normal
     return projection.spots, projection.positions, projection.normals
+
+
+def _on_shape(
+    body: Body, x: Floats, projection: Projection, on: Mask
+) -> tuple[Spots, Floats, Floats]:
+    """The same where the mesh was made from other triangles, which say more than its own."""
+    (feet, flat), (curved, smooth) = body.mesh.shape.nearest(x)
+    heights, distances = np.vecdot(x - curved, smooth), np.linalg.norm(x - feet, axis=1)
+    normals, slack = flat, 1e-6 * body.boundary.size
+    if np.abs(heights[on]).sum() <= 0.6 * distances[on].sum() + slack * on.sum():
+        heights[np.abs(heights) < 0.5 * body.mesh.shape.sagitta] = 0  # the curve's own error
+        feet, normals = x - heights[:, None] * smooth, smooth
+    agreement = np.vecdot(normals, projection.normals)
+    same = on & (np.abs(agreement) > 0.8)  # else it is the wall beyond an edge
+    feet = np.where(same[:, None], feet, projection.positions)
+    normals = np.where(same[:, None], np.sign(agreement)[:, None] * normals, projection.normals)
+    return cells.pull_back(body.mesh, projection.spots.cells, feet), feet, normals
 
 
 def _check_normals(points: Points, rows: Indices, given: Floats, own: Floats) -> None:

@@ -106,13 +106,13 @@ def _by_position(boundary: BoundaryMesh, where: Where) -> Mask:
 
 
 def _on_radius(boundary: BoundaryMesh, where: Where, radius: float) -> Mask:
-    """Straight facets fall short of a circle, so allow 3%, but only on one side of a thin wall."""
+    """Straight facets fall short of a circle, so allow 4%, but only on one side of a thin wall."""
     misses = [
         np.linalg.norm(where.offsets(x), axis=1) - radius for x in boundary.corners.swapaxes(0, 1)
     ]
     miss, outward = np.abs(misses).max(axis=0), where.offsets(boundary.centres)
     facing = (outward * boundary.normals).sum(axis=1) / np.linalg.norm(outward, axis=1).clip(1e-300)
-    near = (miss <= 0.03 * radius) & (np.abs(facing) > 0.8)
+    near = (miss <= 0.04 * radius) & (np.abs(facing) > 0.8)
     return near & (facing * facing[np.where(near, miss, np.inf).argmin()] > 0)
 
 

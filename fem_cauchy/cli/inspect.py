@@ -12,7 +12,7 @@ from fem_cauchy.mesh.boundary import BoundaryMesh
 from fem_cauchy.mesh.cells import simplex_measures
 from fem_cauchy.mesh.mesh import Group, Mesh
 from fem_cauchy.meshing.generate import Sizing
-from fem_cauchy.meshing.sizing import default_size
+from fem_cauchy.meshing.sizing import default_size, within_budget
 from fem_cauchy.meshing.source import ENDINGS, OUTLINE_TABLES, open_body
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.domain import Domain
@@ -75,12 +75,24 @@ def _as_readings(files: Sequence[Path]) -> Readings | None:
 
 def _inspect_body(case: Case, picture: Path | None) -> None:
     domain = case.domain
-    source = open_body(domain)
+    source = open_body(domain, case.units)
+    if (
+        domain.surfaces
+        and case.domain.conductivity is None
+        and len(getattr(source, "volumes", ())) > 1
+    ):
+        layers = {path.stem: 1.0 for path in domain.surfaces}
+        source = open_body(domain.model_copy(update={"conductivity": layers}))
+        log.info("note: the nested surfaces are shown as layers, as if each had a conductivity.")
     mesh = source if isinstance(source, Mesh) else source(Sizing(per_turn=16))
     if not isinstance(source, Mesh):
-        mesh = source(
-            Sizing(1.5 * default_size(BoundaryMesh.of(mesh)), per_turn=64 if mesh.dim == 2 else 24)
+        trial = BoundaryMesh.of(mesh)
+        plan = Sizing(
+            1.5 * default_size(trial),
+            own_sizes=bool(domain.surfaces),
+            per_turn=64 if mesh.dim == 2 else 24,
         )
+        mesh = source(within_budget(plan, trial)[0])
     boundary = BoundaryMesh.of(mesh)
     parts = selection.parts(boundary)
     print("\n".join(_lines(domain.label, boundary, parts, isinstance(source, Mesh))))

@@ -77,7 +77,7 @@ def volumes(
     if sum(map(len, inner)) + np.sum(depth == 0) != len(shells):
         raise InputError(f"{source}: the closed surfaces intersect each other. Keep them apart.")
 
-    def within(shell: int, around: tuple[str | None, ...]) -> Iterator[Volume]:
+    def within(shell: int | np.integer, around: tuple[str | None, ...]) -> Iterator[Volume]:
         """`around` has the names of the volumes that hold it, the nearest first; None for none."""
         name: str | None = "" if names is None else str(names[shells[shell][0]])
         if name == around[0]:

@@ -20,6 +20,7 @@ class Surface:
     points: Floats
     triangles: Indices
     tags: Indices  # triangles with different ones must stay apart
+    faceted: bool = False  # whether every facet is meant as it is
 
     def oriented(self) -> "Surface":
         """With neighbours running the same way round."""
@@ -82,10 +83,14 @@ class Surface:
         return np.arctan2(np.linalg.norm(np.cross(first, second), axis=1), np.vecdot(first, second))
 
     @cached_property
+    def _flats(self) -> Indices:
+        return components(len(self.triangles), self.pairs[self.turns < _FLAT])
+
+    @cached_property
     def widths(self) -> Floats:
         """Of each triangle's flat: twice its area over its perimeter."""
         pairs, opposite = self._hinges
-        flat = components(len(self.triangles), pairs[self.turns < _FLAT])
+        flat = self._flats
         rim = flat[pairs[:, 0]] != flat[pairs[:, 1]]
         perimeters = np.bincount(flat[pairs[rim]].ravel(), self.sides[pairs, opposite][rim].ravel())
         return (2 * np.bincount(flat, self.areas) / perimeters)[flat]
@@ -103,10 +108,28 @@ class Surface:
         return (self.turns >= _FLAT) & (self.turns < CORNER)
 
     @cached_property
+    def _curved(self) -> Mask:
+        """Those that do. A shallow crease is alone, or is short against the facets beside it."""
+        lengths = self.sides[self.pairs[:, 0], self._hinges[1][:, 0]]
+        likely = self._gentle & (self._steps < 3 * lengths)
+        wall = components(len(self.areas), self.pairs[likely | (self.turns < _FLAT)])[
+            self.pairs[:, 0]
+        ]
+        return likely & (np.bincount(wall, likely)[wall] > 3) & (not self.faceted)
+
+    @cached_property
     def sagitta(self) -> float:
-        """How far the triangles may lie from a smooth wall through their vertices."""
-        rises = (self._steps * self.turns / 8)[self._gentle]
-        return float(np.quantile(rises, 0.95)) if len(rises) > 10 else 0.0
+        """How far the triangles may lie from the smooth wall through their vertices."""
+        rises = (self._steps * self.turns / 8)[self._curved]
+        return float(np.quantile(rises, 0.98)) if len(rises) else 0.0
+
+    def lift(self, rows: Indices, weights: Floats) -> Floats:
+        """From points of these triangles to that wall, by Phong's quadratic tessellation."""
+        corners, normals = self.points[self.triangles[rows]], self._corner_normals[rows]
+        rises = np.vecdot(corners - np.einsum("nk,nkd->nd", weights, corners)[:, None], normals)
+        steps = np.einsum("nk,nkd->nd", weights * rises, normals) / 2
+        lengths = np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-300)
+        return steps * np.minimum(1.2 * self.sagitta / lengths, 1)
 
     def sizes(self, size: float, per_turn: int) -> Floats:
         """The mesh size that each hinge's curvature asks for."""
@@ -150,15 +173,23 @@ class Surface:
         parted = np.diff(self.tags[self.pairs])[:, 0] != 0
         return (self.turns >= CORNER) | (self._gentle & flat) | parted
 
+    @property
+    def _weights(self) -> Floats:
+        """A flat that is far wider than all the facets beside it is a true one, and stays flat."""
+        curved = self.pairs[self._curved]
+        widest = np.zeros(len(self.areas))
+        np.maximum.at(widest, self._flats[curved], self.widths[curved[:, ::-1]])
+        return self.widths * np.where(self.widths > 2.5 * widest[self._flats], 1e9, 1)
+
     @cached_property
     def _corner_normals(self) -> Floats:
-        """Triangles × 3 × 3, smooth across gentle hinges. A wide flat outweighs narrow ones."""
-        pairs, opposite = (part[self.turns < CORNER] for part in self._hinges)
+        """Triangles × 3 × 3, smooth across curved hinges."""
+        pairs, opposite = (part[self._curved | (self.turns < _FLAT)] for part in self._hinges)
         links = [3 * pairs + (opposite + shift) % 3 for shift in ([1, 2], [2, 1])]
         fan = components(3 * len(self.triangles), np.vstack(links))
         a, b, c = (np.roll(self.sides, k, axis=1) for k in range(3))
         angles = np.arccos(np.clip((b**2 + c**2 - a**2) / (2 * b * c), -1, 1))
-        weighted = (angles * self.widths[:, None] ** 2)[..., None] * self.normals[:, None]
+        weighted = (angles * self._weights[:, None])[..., None] * self.normals[:, None]
         sums = np.column_stack([np.bincount(fan, axis) for axis in weighted.reshape(-1, 3).T])
         return (sums / np.linalg.norm(sums, axis=1, keepdims=True))[fan].reshape(-1, 3, 3)
 
@@ -172,8 +203,7 @@ class Surface:
         )
         found = project(sides, x)
         normals = self._corner_normals[found.facets]
-        rise = np.vecdot(corners[found.facets] - found.positions[:, None], normals)
-        curved = found.positions + np.einsum("nk,nkd->nd", found.weights * rise, normals) / 2
+        curved = found.positions + self.lift(found.facets, found.weights)
         normal = np.einsum("nk,nkd->nd", found.weights, normals)
         normal /= np.linalg.norm(normal, axis=1, keepdims=True)
         return (found.positions, self.normals[found.facets]), (curved, normal)

@@ -1,4 +1,4 @@
-"""Geometry files: Gmsh scripts, STEP and BREP."""
+"""Geometry files: Gmsh scripts, STEP, IGES and BREP."""
 
 import functools
 import mmap
@@ -9,7 +9,9 @@ from pathlib import Path
 from fem_cauchy.errors import InputError
 from fem_cauchy.mesh.blocks import Label
 from fem_cauchy.mesh.mesh import Mesh
-from fem_cauchy.meshing.generate import Frame, Geometry, Labels, Sizing
+from fem_cauchy.meshing import healing
+from fem_cauchy.meshing.generate import Frame, Geometry, Labels, Noted, Sizing
+from fem_cauchy.problem.units import Units
 from fem_cauchy.read.meshes import gmsh_model
 from fem_cauchy.runtime import worker
 
@@ -21,6 +23,8 @@ _BREP_HEADER = re.compile(rb"\s*(DBRep_DrawableShape|CASCADE Topology|Open CASCA
 # Millimetres in each unit of length that a STEP file may name.
 _PREFIXES = {b"$": 1e3, b"KILO": 1e6, b"DECI": 1e2, b"CENTI": 10.0, b"MILLI": 1.0}
 _PREFIXES |= {b"MICRO": 1e-3, b"NANO": 1e-6}
+_IGES_UNITS = {b"MM": 1.0, b"CM": 10.0, b"M": 1e3, b"KM": 1e6, b"UM": 1e-3, b"FT": 304.8}
+_IGES_UNITS |= {b"IN": 25.4, b"INCH": 25.4, b"MIL": 0.0254}
 
 
 class Script(Geometry):
@@ -35,23 +39,44 @@ class Script(Geometry):
         raise InputError(f"{self.source} ends Gmsh with the command Exit. Remove that command.")
 
 
-def script(path: Path) -> Geometry:
+def script(path: Path, _: Units) -> Geometry:
     build = functools.partial(_run_script, path.absolute(), str(path))
     return Script(build, str(path), structured=bool(_MAY_PRESCRIBE_MESH.search(path.read_bytes())))
 
 
-def step(path: Path) -> Geometry:
-    """In the file's own numbers. OpenCASCADE converts them to millimetres, which is undone."""
+def _imported(path: Path, form: str, millimetres: float, units: Units) -> Geometry:
+    """In the case's unit, or else in the file's own. OpenCASCADE converts to millimetres."""
+    wanted, notes = 1000 * units.metres if units.length else millimetres, []
+    if abs(wanted / millimetres - 1) > 1e-9:
+        notes.append(
+            f"The unit of {path} is {millimetres:g} mm. It was converted to {units.length}."
+        )
+    build = functools.partial(_import, path.absolute(), form, 1 / wanted, notes)
+    return Geometry(build, str(path), Frame(scale=1 / wanted))
+
+
+def iges(path: Path, units: Units) -> Geometry:
+    lines = path.read_bytes().splitlines()
+    head = b"".join(line[:72] for line in lines if line[72:73] == b"G")
+    if not head or not any(line[72:73] == b"T" for line in lines[-5:]):
+        raise _unreadable(path, "it is cut short, or is not an IGES file")
+    named = re.findall(rb",\s*\d*\s*,\s*\d+H([A-Z]+)\s*,", head.upper())
+    sizes = [_IGES_UNITS[name] for name in named if name in _IGES_UNITS]
+    if not sizes:
+        raise _unreadable(path, "its unit of length is not understood")
+    return _imported(path, "iges", sizes[-1], units)
+
+
+def step(path: Path, units: Units) -> Geometry:
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
         if not re.match(rb"(\xef\xbb\xbf)?\s*ISO-10303-21\s*;", text):
             raise _unreadable(path, "it does not start with ISO-10303-21, as a STEP file does")
         if text.rfind(b"END-ISO-10303-21") < 0:
             raise _unreadable(path, "it is cut short")
-        frame = Frame(scale=1 / _millimetres(text, path))
-    return Geometry(functools.partial(_import, path.absolute(), "step"), str(path), frame)
+        return _imported(path, "step", _millimetres(text, path), units)
 
 
-def brep(path: Path) -> Geometry:
+def brep(path: Path, _: Units) -> Geometry:
     with path.open("rb") as file:
         header = _BREP_HEADER.match(file.read(256))
         file.seek(max(0, path.stat().st_size - 256))
@@ -60,7 +85,7 @@ def brep(path: Path) -> Geometry:
         raise _unreadable(path, "it does not start as an OpenCASCADE BREP file does")
     if not complete:
         raise _unreadable(path, "it is cut short, or is a binary BREP file")
-    return Geometry(functools.partial(_import, path.absolute(), "brep"), str(path))
+    return _imported(path, "brep", 1.0, Units())
 
 
 def _unreadable(path: Path, reason: str) -> InputError:
@@ -128,17 +153,20 @@ def _include(path: Path, wrapper: Path) -> str | None:
         gmsh.logger.stop()
 
 
-def _import(path: Path, form: str) -> Labels:
+def _import(path: Path, form: str, scale: float, notes: list[str]) -> Labels:
     """Region n is the file's nth solid (or face). Pieces that touch are made to share faces."""
     import gmsh
 
     occ = gmsh.model.occ
     try:
         occ.importShapes(str(path), highestDimOnly=False, format=form)
+        sewn = healing.sew(str(path))
         dim = 3 if occ.getEntities(3) else 2
         shapes = occ.getEntities(dim)
-        pieces = occ.fragment(shapes, [])[1] if len(shapes) > 1 else [shapes]
+        pieces, joined = healing.join(shapes, scale) if shapes else ([], [])
         occ.synchronize()
+    except InputError:
+        raise
     except Exception as error:
         raise _unreadable(path, str(error)) from None
     _dimension(str(path))
@@ -146,7 +174,7 @@ def _import(path: Path, form: str) -> Labels:
     for number, of_shape in enumerate(pieces, start=1):
         for _, tag in of_shape:
             cells.setdefault(tag, []).append((None, number))
-    return {dim: cells, dim - 1: _boundary(dim, list(cells))}
+    return Noted({dim: cells, dim - 1: _boundary(dim, list(cells))}, [*notes, *sewn, *joined])
 
 
 def _dimension(source: str) -> int:

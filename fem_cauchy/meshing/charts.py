@@ -75,8 +75,8 @@ def rows_of(labels: Indices) -> list[Indices]:
 
 def curves(
     surface: Surface, chart: Indices, kept: Mask, sizes: Floats
-) -> Iterator[tuple[Indices, int]]:
-    """The vertices from corner to corner, and one of the hinges there. `sizes` are by vertex."""
+) -> Iterator[tuple[Indices, Indices]]:
+    """The vertices from corner to corner, and the hinges between them. `sizes` are by vertex."""
     onward: dict[int, dict[int, int]] = defaultdict(dict)  # by both vertices: the hinge
     for hinge in np.flatnonzero(np.diff(chart[surface.pairs])).tolist():
         a, b = surface.edges[hinge].tolist()
@@ -93,9 +93,10 @@ def curves(
     corners = dict.fromkeys(filter(is_corner, onward))
     for start in (*corners, *onward):  # the latter for loops without a corner
         while onward[start]:
-            path = [start]
+            path, hinges = [start], []
             while len(path) == 1 or (path[-1] not in corners and path[-1] != start):
                 following, hinge = onward[path[-1]].popitem()
                 del onward[following][path[-1]]
                 path.append(following)
-            yield np.array(path), hinge
+                hinges.append(hinge)
+            yield np.array(path), np.array(hinges)

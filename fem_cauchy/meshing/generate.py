@@ -8,7 +8,7 @@ import numpy as np
 from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import InputError
 from fem_cauchy.mesh import curved
-from fem_cauchy.mesh.blocks import Block, Label
+from fem_cauchy.mesh.blocks import Contents, Label
 from fem_cauchy.mesh.from_blocks import as_mesh, check_count
 from fem_cauchy.mesh.mesh import Mesh
 from fem_cauchy.mesh.repair import extent
@@ -32,6 +32,14 @@ _SIGNS_OF_COARSENESS = (
     "Identical",
     "periodic",
 )
+
+
+class Noted(Labels):
+    """With notes on what was changed to make the model."""
+
+    def __init__(self, labels: Labels, notes: list[str]) -> None:
+        super().__init__(labels)
+        self.notes = notes
 
 
 @dataclass(frozen=True)
@@ -103,12 +111,14 @@ class Geometry:
         failure = None
         for attempt in range(_ATTEMPTS):
             try:
-                mesh = as_mesh(*worker.run(_generate, self, sizing, attempt), self.source)
+                made = worker.run(_generate, self, sizing, attempt)
+                mesh = as_mesh(made.points, made.blocks, self.source)
             except worker.GmshFailure as error:
                 failure = failure or error
                 if any(sign in str(error) for sign in _SIGNS_OF_COARSENESS):
                     continue
                 break
+            mesh = replace(mesh, notes=(*made.notes, *mesh.notes))
             folded = len(curved.inverted(mesh, _JACOBIAN_MARGIN))
             if not folded:
                 return mesh
@@ -138,7 +148,7 @@ def expected_cells(content: float, dim: int, size: float) -> float:
     return (2.3 if dim == 2 else 4.6) * across**dim
 
 
-def _generate(geometry: Geometry, sizing: Sizing, attempt: int) -> tuple[Floats, list[Block]]:
+def _generate(geometry: Geometry, sizing: Sizing, attempt: int) -> Contents:
     import gmsh
 
     labels = geometry.build()
@@ -154,6 +164,8 @@ def _generate(geometry: Geometry, sizing: Sizing, attempt: int) -> tuple[Floats,
     elif geometry.structured:
         structure.remove()
     fields = size_fields.SizeFields(size, _per_turn(geometry, sizing, attempt), sizing.own_sizes)
+    if sizing.size is None and not attempt and dim == 3:  # a thin drilling need not be exact yet
+        gmsh_model.set_options({"Mesh.MeshSizeMin": size / 20 / fields.factor})
     if sizing.size is not None or attempt:
         gmsh.model.mesh.generate(1)
         if spreads and len(graded):
@@ -172,7 +184,7 @@ def _generate(geometry: Geometry, sizing: Sizing, attempt: int) -> tuple[Floats,
     if sizing.order == 2 and _has_curves():
         gmsh.model.mesh.setOrder(2)
     points, blocks = gmsh_model.copy_mesh(labels)
-    return frame.outward(points), blocks
+    return Contents(frame.outward(points), blocks, tuple(getattr(labels, "notes", ())))
 
 
 def _working_frame(frame: Frame, dim: int, body: list[int]) -> tuple[Frame, Floats]:

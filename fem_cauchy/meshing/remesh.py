@@ -64,21 +64,22 @@ def remesh(
         surface, kept, sizes(surface.points[surface.triangles].mean(axis=1)), steepest
     )
     points, edges, middles, count = [surface.points], [], [], len(surface.points)
-    outlines: dict[int, list[Indices]] = defaultdict(list)
-    for path, hinge in charts.curves(surface, chart, kept, sizes(surface.points)):
-        nodes = _along(surface.points[path], sizes)
+    lifts, outlines = [0 * surface.points], defaultdict(list)
+    for path, hinges in charts.curves(surface, chart, kept, sizes(surface.points)):
+        nodes, lift = _along(surface, path, hinges, sizes)
         numbers = np.r_[path[0], count + np.arange(len(nodes) // 2 - 1), path[-1]]
-        points.append(nodes[2:-1:2])
+        points.append((nodes + lift)[2:-1:2])
+        lifts.append(lift[2:-1:2])
         count += len(points[-1])
         edges.append(np.c_[numbers[:-1], numbers[1:]])
-        middles.append(nodes[1::2])
-        for beside in chart[surface.pairs[hinge]]:
+        middles.append((nodes + lift)[1::2])
+        for beside in chart[surface.pairs[hinges[0]]]:
             outlines[beside].append(edges[-1])
-    on_curves, triangles, origins = np.vstack(points), [], []
+    on_curves, lifted, triangles, origins = np.vstack(points), np.vstack(lifts), [], []
     for number, rows in enumerate(charts.rows_of(chart)):
         rim, segments = np.unique(np.vstack(outlines[number]), return_inverse=True)
-        plane = _Plane(surface, rows)
-        flat, segments = plane.down(on_curves[rim]), segments.reshape(-1, 2)
+        plane, segments = _Plane(surface, rows), segments.reshape(-1, 2)
+        flat = plane.down(on_curves[rim] - (0 if plane.is_level else lifted[rim]))
         faces = enclosed(flat, segments, "its outline")
         gmsh.clear()
         local = size if plane.is_level else sizes.within(rows)
@@ -101,19 +102,30 @@ def remesh(
     )
 
 
-def _along(path: Floats, sizes: _Sizes) -> Floats:
-    """The ends and the middles of new segments along a polyline, in turn."""
-    arcs = np.r_[0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))]
+def _along(
+    surface: Surface, path: Indices, hinges: Indices, sizes: _Sizes
+) -> tuple[Floats, Floats]:
+    """The ends and the middles of new segments along a polyline, in turn, and their lifts."""
+    corners = surface.points[path]
+    arcs = np.r_[0, np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1))]
 
     def at(lengths: Floats) -> Floats:
-        return np.column_stack([np.interp(lengths, arcs, axis) for axis in path.T])
+        return np.column_stack([np.interp(lengths, arcs, axis) for axis in corners.T])
 
     steps = np.linspace(0, arcs[-1], 2 + int(16 * arcs[-1] / sizes.size))
     counted = np.r_[0, np.cumsum(np.diff(steps) / sizes(at((steps[1:] + steps[:-1]) / 2)))]
-    chord = np.linalg.norm(path[-1] - path[0]) / arcs[-1]
+    chord = np.linalg.norm(corners[-1] - corners[0]) / arcs[-1]
     count = max(round(counted[-1]), 1 if chord > 0.995 else 2 if chord > 0.8 else 3 if chord else 6)
     ends = np.interp(np.linspace(0, counted[-1], count + 1), counted, steps)
-    return at(np.interp(np.arange(2 * count + 1) / 2, np.arange(count + 1), ends))
+    lengths = np.interp(np.arange(2 * count + 1) / 2, np.arange(count + 1), ends)
+    places = np.interp(lengths, arcs, np.arange(len(path)))
+    edge = np.minimum(places.astype(int), len(hinges) - 1)
+    share, lifts = (places - edge)[:, None], []
+    for rows in surface.pairs[hinges[edge]].T:
+        first, second = (surface.triangles[rows] == path[edge + k, None] for k in (0, 1))
+        lifts.append(surface.lift(rows, (1 - share) * first + share * second))
+    larger = np.vecdot(lifts[0], lifts[0]) > np.vecdot(lifts[1], lifts[1])
+    return at(lengths), np.where(larger[:, None], *lifts)
 
 
 class _Plane:
@@ -123,14 +135,14 @@ class _Plane:
         import shapely
 
         normal = surface.areas[rows] @ surface.normals[rows]
-        self.axes = np.linalg.svd(normal[None])[2][1:].T
-        self.is_level = np.linalg.norm(normal) > 0.9999 * surface.areas[rows].sum()
-        corners = surface.points[surface.triangles[rows]]
-        shadows = corners @ self.axes
-        areas = np.abs(determinants(shadows[:, 1:] - shadows[:, :1]))
-        self.corners, self.shadows = (
-            part[areas > 1e-9 * areas.max()] for part in (corners, shadows)
+        self.surface, self.axes = surface, np.linalg.svd(normal[None])[2][1:].T
+        bulge = np.abs(surface.lift(rows, np.full((len(rows), 3), 1 / 3))).max()
+        self.is_level = np.linalg.norm(normal) > 0.999999 * surface.areas[rows].sum() and (
+            bulge <= 0.02 * surface.sagitta
         )
+        shadows = self.down(surface.points[surface.triangles[rows]])
+        areas = np.abs(determinants(shadows[:, 1:] - shadows[:, :1]))
+        self.rows, self.shadows = (part[areas > 1e-9 * areas.max()] for part in (rows, shadows))
         self.tree = shapely.STRtree(shapely.polygons(self.shadows))
 
     def down(self, x: Floats) -> Floats:
@@ -142,8 +154,9 @@ class _Plane:
         if not len(flat):
             return np.zeros((0, 3))
         above = self.tree.nearest(shapely.points(flat))
-        corners, shadows = self.corners[above], self.shadows[above]
-        weights = np.linalg.solve(
-            (shadows[:, 1:] - shadows[:, :1]).mT, (flat - shadows[:, 0])[..., None]
-        )
-        return corners[:, 0] + np.sum(weights * (corners[:, 1:] - corners[:, :1]), axis=1)
+        rows, shadows = self.rows[above], self.shadows[above]
+        arms, offsets = (shadows[:, 1:] - shadows[:, :1]).mT, flat - shadows[:, 0]
+        weights = np.linalg.solve(arms, offsets[..., None])[..., 0]
+        weights = np.c_[1 - weights.sum(axis=1), weights]
+        points = np.einsum("nk,nkd->nd", weights, self.surface.points[self.surface.triangles[rows]])
+        return points if self.is_level else points + self.surface.lift(rows, weights)

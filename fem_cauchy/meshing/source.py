@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fem_cauchy.errors import InputError, choices
+from fem_cauchy.errors import InputError
 from fem_cauchy.mesh import curved
 from fem_cauchy.mesh.blocks import Contents
 from fem_cauchy.mesh.from_blocks import as_mesh, check_numbers, is_level
@@ -18,21 +18,22 @@ from fem_cauchy.meshing.polygons import outline
 from fem_cauchy.meshing.surfaces import closed_surfaces
 from fem_cauchy.problem import limits
 from fem_cauchy.problem.domain import Domain
+from fem_cauchy.problem.units import Units
 from fem_cauchy.read.meshes import mesh_files
 from fem_cauchy.read.outlines import read_outline
 from fem_cauchy.read.text import check_file
 
-_GEOMETRIES = {".geo": cad.script, ".step": cad.step, ".stp": cad.step}
-_GEOMETRIES |= {".brep": cad.brep, ".brp": cad.brep}
+_GEOMETRIES = {".geo": cad.script, ".step": cad.step, ".stp": cad.step, ".iges": cad.iges}
+_GEOMETRIES |= {".igs": cad.iges, ".brep": cad.brep, ".brp": cad.brep}
 OUTLINE_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 _OUTLINES = (*OUTLINE_TABLES, ".geojson", ".json", ".dxf")
 ENDINGS = (*_GEOMETRIES, *mesh_files.ENDINGS, *_OUTLINES)
 
 
-def open_body(domain: Domain) -> Mesh | Mesher:
+def open_body(domain: Domain, units: Units | None = None) -> Mesh | Mesher:
     """A ready mesh, or a `Mesher` for a body that has yet to be meshed. Not collective."""
     if domain.file:
-        return _open_file(domain.file, domain)
+        return _open_file(domain.file, domain, units or Units())
     if domain.surfaces:
         return _open_surfaces(domain.surfaces, domain)
     assert domain.shape, "a DOLFINx mesh needs no opening"
@@ -54,22 +55,23 @@ def _checked_ending(path: Path, valid: Sequence[str]) -> str:
     check_file(path, limits.GEOMETRY_BYTES)
     if (ending := path.suffix.lower()) not in valid:
         raise InputError(
-            f"{path}: the ending '{ending}' is not read here. {choices(ending, valid)}"
+            f"{path}: the ending '{ending}' is not read here. Export it with one of these: "
+            f"{', '.join(valid)}."
         )
     return ending
 
 
-def _open_file(path: Path, domain: Domain) -> Mesh | Mesher:
+def _open_file(path: Path, domain: Domain, units: Units) -> Mesh | Mesher:
     ending = _checked_ending(path, ENDINGS)
     if ending in _GEOMETRIES:
-        return _GEOMETRIES[ending](path)
+        return _GEOMETRIES[ending](path, units)
     if ending in _OUTLINES:
         return outline(read_outline(path), str(path))
     contents = mesh_files.read_contents(path)
     if _is_bent_surface(contents, str(path)) and (
         ending in mesh_files.SURFACE_ENDINGS or domain.close_holes or is_closed(contents, str(path))
     ):
-        return _solid({path: contents}, domain)
+        return closed_surfaces({path: contents}, domain)
     mesh = curved.straightened(as_mesh(contents.points, contents.blocks, str(path)))
     return replace(mesh, notes=(*contents.notes, *mesh.notes))
 
@@ -93,10 +95,4 @@ def _open_surfaces(paths: Sequence[Path], domain: Domain) -> Mesher:
                 f"{path}: two surfaces would both be the part '{path.stem}'. List each file once, "
                 "and give the files different names."
             )
-    return _solid({path: mesh_files.read_contents(path) for path in paths}, domain)
-
-
-def _solid(files: dict[Path, Contents], domain: Domain) -> Mesher:
-    by_region = (given for given in (domain.conductivity, domain.source) if isinstance(given, dict))
-    materials = {str(name) for given in by_region for name in given}
-    return closed_surfaces(files, materials, domain.close_holes)
+    return closed_surfaces({path: mesh_files.read_contents(path) for path in paths}, domain)

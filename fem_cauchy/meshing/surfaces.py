@@ -1,6 +1,6 @@
 """A solid given by its closed surfaces."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +19,7 @@ from fem_cauchy.meshing.fill import check_apart, fill_volumes
 from fem_cauchy.meshing.generate import Frame, Sizing, expected_cells
 from fem_cauchy.meshing.remesh import remesh
 from fem_cauchy.meshing.size_fields import FEATURE_GROWTH
+from fem_cauchy.problem.domain import Domain
 from fem_cauchy.runtime import worker
 
 _FEW = 20_000  # triangles
@@ -79,7 +80,7 @@ class ClosedSurfaces:
             return curved.straightened(mesh, 0.05)
         raise InputError(
             f"{self.source} cannot be meshed: its surfaces may intersect, or lie very close to "
-            f"one another. Correct them, or give a smaller mesh_size. At first: {failures[0]}"
+            f"one another. Correct them, or give a smaller mesh_size. ({failures[0]})"
         )
 
     @cached_property
@@ -122,18 +123,19 @@ class ClosedSurfaces:
         if self.surface.sagitta < 0.02 * size:
             return []
         return [
-            f"If the facets of {self.source} stand for curved walls, they are up to about "
-            f"{self.surface.sagitta:.2g} off them, which the bound does not include. Export it "
-            "more finely or as STEP, or state that as [uncertainty] shape."
+            f"Facets of {self.source} were taken for curved walls, which lie up to about "
+            f"{self.surface.sagitta:.2g} off them. The bound does not allow for a wrong guess: "
+            "export it more finely, or if the facets are meant, add faceted = true to [domain]."
         ]
 
 
-def closed_surfaces(
-    files: Mapping[Path, Contents], materials: Collection[str], largest_hole: float | None
-) -> ClosedSurfaces:
-    """Each file is a part named by its stem. One that is among the `materials` encloses a region."""
+def closed_surfaces(files: Mapping[Path, Contents], domain: Domain) -> ClosedSurfaces:
+    """Each file is a part named by its stem, and a region too if the domain has such a material."""
     source = ", ".join(map(str, files))
-    surface, labels, notes = joined(files, largest_hole)
+    by_region = (given for given in (domain.conductivity, domain.source) if isinstance(given, dict))
+    materials = {str(name) for given in by_region for name in given}
+    surface, labels, notes = joined(files, domain.close_holes)
+    surface = replace(surface, faceted=domain.faceted)
     stems = np.array([own[0][0] for own in labels])[surface.tags]
     found = volumes(surface.points, surface.triangles, source, stems, materials)
     check_apart(surface.points, surface.triangles, source)

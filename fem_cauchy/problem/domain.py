@@ -41,6 +41,7 @@ class Domain(Section):
     radii: tuple[Positive, Positive] | None = None
     mesh_size: Positive | None = None
     close_holes: Positive | None = None
+    faceted: StrictBool = False
     degree: Annotated[Count, Field(le=3)] = 2
     conductivity: Conductivities = None
     source: Sources = None

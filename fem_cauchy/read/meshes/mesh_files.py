@@ -6,14 +6,25 @@ from pathlib import Path
 from fem_cauchy.errors import InputError, SolverError
 from fem_cauchy.mesh.blocks import Contents, by_tag
 from fem_cauchy.mesh.vtk_order import vtk_block
+from fem_cauchy.read.meshes import ecg, solver_files
+from fem_cauchy.read.meshes.abaqus import read_abaqus
 from fem_cauchy.read.meshes.msh import read_msh
+from fem_cauchy.read.meshes.named_sets import by_sets
 from fem_cauchy.read.meshes.surface_files import read_cells
 from fem_cauchy.read.meshes.tags import tag_array
 from fem_cauchy.read.meshes.xdmf import read_xdmf
 from fem_cauchy.runtime import worker
 
-SURFACE_ENDINGS = (".stl", ".ply", ".obj", ".off")
-ENDINGS = (".msh", ".xdmf", ".xmf", ".vtu", ".vtk", ".vtp", *SURFACE_ENDINGS)
+SURFACE_ENDINGS = (".stl", ".ply", ".obj", ".off", *ecg.ENDINGS)
+_READERS = {
+    **dict.fromkeys((".xdmf", ".xmf"), read_xdmf),
+    **dict.fromkeys((".exo", ".e", ".ex2", ".g", ".gen"), solver_files.read_exodus),
+    **dict.fromkeys((".bdf", ".nas"), solver_files.read_nastran),
+    ".inp": read_abaqus,
+    ".med": solver_files.read_med,
+    ".unv": solver_files.read_unv,
+}
+ENDINGS = (".msh", *_READERS, ".vtu", ".vtk", ".vtp", *SURFACE_ENDINGS)
 
 
 def read_contents(path: Path) -> Contents:
@@ -21,7 +32,9 @@ def read_contents(path: Path) -> Contents:
     ending = path.suffix.lower()
     if ending == ".msh":
         return Contents(*read_msh(path))
-    reader = read_xdmf if ending in (".xdmf", ".xmf") else _with_libraries
+    if ending in ecg.ENDINGS:
+        return ecg.read_surface(path)
+    reader = _READERS.get(ending, _with_libraries)
     try:
         return worker.run(_guarded, reader, path.absolute())
     except InputError as error:
@@ -46,7 +59,11 @@ def _with_libraries(path: Path) -> Contents:
     blocks = [(vtk_block(kind, nodes), rows) for kind, nodes, rows in file.cells]
     name = tag_array(file.arrays)
     if name is None:
-        return Contents(file.points, [block for block, _ in blocks])
+        named = (
+            by_sets(b, {(n, None): marks[rows] for n, marks in file.names.items()})
+            for b, rows in blocks
+        )
+        return Contents(file.points, [piece for pieces in named for piece in pieces])
     tags = file.arrays[name].ravel()
     tagged = [piece for block, rows in blocks for piece in by_tag(block, tags[rows])]
     note = f"The regions and parts of {path.name} are numbered by its array '{name}'."

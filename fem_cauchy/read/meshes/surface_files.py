@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.errors import InputError
 
 _VTK_TYPES = {
@@ -37,6 +37,7 @@ class CellFile:
     points: Floats
     cells: list[tuple[str, Indices, Indices]]
     arrays: dict[str, Floats] = field(default_factory=dict)
+    names: dict[str, Mask] = field(default_factory=dict)  # of sets of those rows
 
 
 def read_cells(path: Path) -> CellFile:
@@ -51,7 +52,7 @@ def read_cells(path: Path) -> CellFile:
             raise
         except Exception:  # VTK knows more of the format, but rounds to single precision
             pass
-    return _with_vtk(path, ending)
+    return of_vtk_grid(_vtk_grid(path, ending))
 
 
 def _with_meshio(path: Path, ending: str) -> CellFile:
@@ -61,7 +62,19 @@ def _with_meshio(path: Path, ending: str) -> CellFile:
     mesh = getattr(meshio, ending[1:]).read(str(path))  # meshio.read would call sys.exit
     kinds = {"triangle": "triangle", "quad": "quadrilateral"}
     cells = [(kinds[block.type], block.data, np.arange(len(block))) for block in mesh.cells]
-    return CellFile(np.asarray(mesh.points, dtype=float), cells)
+    names = _solid_names(path) if ending == ".stl" else {}
+    return CellFile(np.asarray(mesh.points, dtype=float), cells, names=names)
+
+
+def _solid_names(path: Path) -> dict[str, Mask]:
+    """The triangles of each named solid of a text STL. One name for them all says nothing."""
+    with path.open("rb") as file:
+        if path.stat().st_size == 84 + 50 * int.from_bytes(file.read(84)[80:], "little"):
+            return {}
+    _, *pieces = re.split(r"(?m)^[ \t]*solid\b(.*)", path.read_text(errors="replace"))
+    names = np.array([name.strip() for name in pieces[::2]])
+    owner = np.repeat(names, [piece.count("endfacet") for piece in pieces[1::2]])
+    return {str(name): owner == name for name in names if name and len({*names}) > 1}
 
 
 def _check_complete(path: Path, ending: str) -> None:
@@ -82,10 +95,9 @@ def _check_complete(path: Path, ending: str) -> None:
         raise InputError(f"it is cut short, or is not in the {ending[1:].upper()} format")
 
 
-def _with_vtk(path: Path, ending: str) -> CellFile:
+def of_vtk_grid(grid: Any) -> CellFile:
     from vtkmodules.util.numpy_support import vtk_to_numpy
 
-    grid = _vtk_grid(path, ending)
     distinct = grid.GetCellTypesArray() if grid.GetNumberOfCells() else None
     if distinct is None:
         raise InputError("it holds no cells")
