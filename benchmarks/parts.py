@@ -27,7 +27,7 @@ def field(x: np.ndarray) -> np.ndarray:
 
 
 def solve_part(
-    seed: int, folder: Path, names: tuple[str, ...]
+    seed: int, folder: Path, names: tuple[str, ...], size: float | None
 ) -> tuple[list[fc.Result], np.ndarray]:
     """For each file its result; and the true values at the probes."""
     sensors, normals, probes = worker.run(save_part, seed, folder)
@@ -38,7 +38,9 @@ def solve_part(
     results = []
     for name in names:
         with fc.solve(
-            fc.Case(fc.Domain(file=folder / name), boundary, readings, probes=probes)
+            fc.Case(
+                fc.Domain(file=folder / name, mesh_size=size), boundary, readings, probes=probes
+            )
         ) as result:
             results.append(result)
     return results, field(probes)
@@ -47,11 +49,12 @@ def solve_part(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", type=int, default=30)
+    parser.add_argument("--size", type=float, default=7, help="mesh_size; 0 for the default")
     parser.add_argument("--first", type=int, default=0)
     arguments, names, rows = parser.parse_args(), ("part.step", "coarse.stl", "fine.stl"), []
     for seed in range(arguments.first, arguments.first + arguments.parts):
         with tempfile.TemporaryDirectory() as folder:
-            results, truth = solve_part(seed, Path(folder), names)
+            results, truth = solve_part(seed, Path(folder), names, arguments.size or None)
         u, bound = (np.array([r.probes[key] for r in results]) for key in ("u", "bound"))
         apart = np.max(np.abs(u - u[0]) / (bound + bound[0]), axis=1)
         cells = [result.summary["mesh"]["cells"] for result in results]

@@ -204,14 +204,11 @@ def random_walls(seeds: range, data: Path | None) -> Rows:
     )
 
 
-def solved_with(name: str, files: list[Path], tables: dict[str, dict], more: str = "") -> fc.Result:
-    """A case in a folder of its own, beside these files and tables."""
+def solved_with(name: str, data: Path, more: str = "") -> fc.Result:
+    """A case in a folder of its own, beside other people's files as they were saved."""
     with tempfile.TemporaryDirectory() as folder:
-        for path in files:
+        for path in [*data.iterdir(), CASES / "bore.geo"]:
             shutil.copy(path, folder)
-        for stem, table in tables.items():
-            rows, header = np.column_stack(list(table.values())), ",".join(table)
-            np.savetxt(Path(folder, f"{stem}.csv"), rows, delimiter=",", header=header, comments="")
         Path(folder, name).write_text((CASES / name).read_text() + more)
         return fc.solve(fc.read_case(Path(folder, name)))
 
@@ -221,19 +218,11 @@ def columns(path: Path, **names: int) -> dict[str, np.ndarray]:
     return {name: table[:, index] for name, index in names.items()}
 
 
-def vane_from_cfd(data: Path) -> fc.Result:
-    tables = {
-        "sensors": columns(data / "cfd_wall.csv", x=1, y=2, u=4, flux=6),
-        "inside": columns(data / "cfd_cells.csv", x=0, y=1),
-    }
-    return solved_with("vane_cfd.toml", [data / "vane.geo"], tables)
-
-
 def vane(seeds: range, data: Path | None) -> Rows:
     if data is None:
         return
     data = data / "c3x_vane"
-    result, cells = vane_from_cfd(data), columns(data / "cfd_cells.csv", u=2)
+    result, cells = solved_with("vane_cfd.toml", data), columns(data / "cfd_cells.csv", u=2)
     holes = columns(data / "holes.csv", coolant=4, h=5, heat=6)
     miss, bound = np.abs(result.parts["heat"] - holes["heat"]), result.parts["heat_bound"]
     yield (
@@ -248,7 +237,7 @@ def vane(seeds: range, data: Path | None) -> Rows:
         f'[[boundary.known]]\non = "c{number}"\nh = {h}\nambient = {coolant}\n'
         for number, (h, coolant) in enumerate(zip(holes["h"], holes["coolant"], strict=True), 1)
     )
-    result = solved_with("vane_nasa.toml", [data / "vane.geo"], {"sensors": stations}, cooling)
+    result = solved_with("vane_nasa.toml", data, cooling)
     nearest = KDTree(positions(result.walls)).query(positions(stations))[1]
     h, bound = result.walls["h"][nearest], result.walls["h_bound"][nearest]
     yield (
@@ -263,26 +252,15 @@ def vane(seeds: range, data: Path | None) -> Rows:
 def solenoid(seeds: range, data: Path | None) -> Rows:
     if data is None:
         return
-    z, r, phi, radial, around, axial = np.loadtxt(
-        data / "solenoid" / "run08.dat", usecols=range(6)
-    ).T
-    outer, inner = np.isclose(r, 0.15), (r < 0.149) & (z > 0.3) & (z < 4.2)
-    turn = np.exp(1j * np.radians(phi))
-    place, across = r * turn, (radial + 1j * around) * turn
-    solid = {"x": place.real, "y": place.imag, "z": z}
-    solid |= {"dudx": across.real, "dudy": across.imag, "dudz": axial}
-    section = {"x": r, "y": z, "dudx": radial, "dudy": axial}
-    for name, case, table, along in (
-        ("The MICE solenoid, from three axes at its outer radius", "solenoid.toml", solid, "dudz"),
-        ("The same as an axisymmetric section, from two", "solenoid_section.toml", section, "dudy"),
+    z, r, axial = np.loadtxt(data / "solenoid" / "run08.dat", usecols=(0, 1, 5)).T
+    inner = (r < 0.149) & (z > 0.3) & (z < 4.2)
+    for name, case, along in (
+        ("The MICE solenoid, from three axes at its outer radius", "solenoid.toml", "dudz"),
+        ("The same as an axisymmetric section, from two", "solenoid_section.toml", "dudy"),
     ):
-        tables = {
-            "sensors": {key: column[outer] for key, column in table.items()},
-            "inside": {key: table[key][inner] for key in "xyz" if key in table},
-        }
-        result = solved_with(case, [CASES / "bore.geo"], tables)
-        miss = np.abs(result.probes[along] - axial[inner])
-        covered = np.mean(miss <= result.probes[f"{along}_bound"])
+        result = solved_with(case, data / "solenoid")
+        miss = np.abs(result.probes[along] - axial)[inner]
+        covered = np.mean(miss <= result.probes[f"{along}_bound"][inner])
         found = f"{1000 * rms(miss):.2f} mT; {covered:.0%} within the bound; {warned([result])}"
         yield name, "Bz inside within 2.77 mT rms", found
 

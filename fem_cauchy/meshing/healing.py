@@ -6,6 +6,7 @@ import numpy as np
 
 from fem_cauchy.errors import InputError
 from fem_cauchy.mesh.repair import extent
+from fem_cauchy.mesh.shells import components
 
 type Shapes = list[tuple[int, int]]
 
@@ -38,19 +39,23 @@ def sew(source: str) -> list[str]:
     if np.ptp(box[:, 2]) < 1e-6 * size + 1e-6:
         return []
     fixes = {"fixDegenerated": False, "fixSmallEdges": False, "fixSmallFaces": False}
-    occ.healShapes([], 1e-5 * size, sewFaces=True, makeSolids=True, **fixes)
+    occ.healShapes([], 1e-5 * size, sewFaces=True, makeSolids=False, **fixes)
     occ.synchronize()
-    shells = (gmsh.model.getBoundary([solid], oriented=False) for solid in occ.getEntities(3))
-    rims = [gmsh.model.getBoundary(shell, combined=True, oriented=False) for shell in shells]
-    if not rims or any(occ.getMass(1, abs(tag)) > 1e-5 * size for rim in rims for _, tag in rim):
+    faces = occ.getEntities(2)
+    rims = gmsh.model.getBoundary(faces, combined=True, oriented=False)
+    if any(occ.getMass(1, abs(tag)) > 1e-5 * size for _, tag in rims):
         raise InputError(
             f"{source} has faces but no solid, and the faces do not close. Export it as a solid; "
             "or for a plane body, turn it into the x-y plane."
         )
+    joints = [gmsh.model.getAdjacencies(*edge)[0] for edge in occ.getEntities(1)]
+    pairs = np.array([(own[0], other) for own in joints for other in own], int)
+    for rows in components(pairs, pairs.max() + 1):
+        occ.addVolume([occ.addSurfaceLoop(np.unique(pairs[rows]).tolist())])
     solids = sorted(occ.getEntities(3), key=lambda solid: -abs(occ.getMass(*solid)))
     for outer, inner in combinations(solids, 2):
         if {outer, inner} <= set(occ.getEntities(3)) and _holds(outer, inner):
-            occ.cut([outer], [inner], tag=outer[1])
+            occ.cut([outer], [inner])
     return [f"{source} has faces but no solid. They were sewn into {len(occ.getEntities(3))}."]
 
 

@@ -60,9 +60,9 @@ def lay_out(
             for name in fields:
                 stride = 0 if name in STATIC else grid.points
                 steps[f"PointDataOffsets/{name}"] = stride * np.arange(frames)
-            if timeline.dated:  # a viewer's own time can only be a number
-                texts = timeline.own.astype(object)
-                root.create_dataset("FieldData/time", data=texts, dtype=h5py.string_dtype())
+            if timeline.dated:  # a viewer's own time can only be a number, and VTK reads only ASCII
+                texts = np.char.encode(timeline.own, "ascii", "replace").astype(object)
+                root.create_dataset("FieldData/time", data=texts, dtype=h5py.string_dtype("ascii"))
                 steps["FieldDataOffsets/time"] = np.arange(frames)
                 steps["FieldDataSizes/time"] = np.ones((frames, 2), np.int64)
         offsets = {}

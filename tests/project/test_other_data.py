@@ -67,10 +67,19 @@ def test_torso_tank(other_data):
 
 def test_the_vane_keeps_its_sharp_trailing_edge(other_data):
     from practice import columns as read
-    from practice import rms, vane_from_cfd
+    from practice import rms, solved_with
 
-    result, holes = vane_from_cfd(other_data / "c3x_vane"), other_data / "c3x_vane" / "holes.csv"
+    result = solved_with("vane_cfd.toml", other_data / "c3x_vane")
+    holes = other_data / "c3x_vane" / "holes.csv"
     heat, inside = read(holes, heat=6)["heat"], read(holes.with_name("cfd_cells.csv"), u=2)
     assert result.warnings == [] and rms(result.probes["u"] - inside["u"]) < 0.25
     miss = np.abs(result.parts["heat"] - heat)
     assert np.all(miss < np.minimum(0.015 * heat, result.parts["heat_bound"]))
+
+
+def test_measured_files_as_they_were_saved(other_data):
+    stations = fc.read_readings(other_data / "c3x_vane" / "stations.csv")
+    assert stations.values["u"].shape == (75, 1) and stations.values["u"][0] == 680.024
+    mapped = fc.read_readings(other_data / "solenoid" / "run08.dat", rows={"r": 0.15})
+    assert list(mapped.values) == ["dudx", "dudy", "dudz"] and len(mapped.positions) == 1482
+    assert np.hypot(*mapped.positions.T[:2]) == pytest.approx(0.15)

@@ -69,7 +69,8 @@ def read_exodus(path: Path) -> Contents:
     reader.SetSqueezePoints(False)  # every set then has the whole mesh's points
     places = {reader.ELEM_BLOCK: 0, reader.SIDE_SET: 4, reader.NODE_SET: 7}  # in VTK's output
     for kind in places:
-        reader.SetAllArrayStatus(kind, 1)
+        for index in range(reader.GetNumberOfObjects(kind)):
+            reader.SetObjectStatus(kind, index, 1)
     reader.Update()
     points, blocks, nodes = np.zeros((0, 3)), [], {}
     for kind, place in places.items():

@@ -16,7 +16,7 @@ from fem_cauchy.problem.domain import Domain
 def test_closed_surface(tmp_path, ending, binary):
     mesh = read(save_surface(tmp_path / f"tank.{ending}", cube(2), binary))(Sizing(0.5))
     assert (measure(mesh), part_sizes(mesh)) == (pytest.approx(8), pytest.approx({"tank": 24}))
-    assert len(mesh.parts[0].members) == 12
+    assert 150 < len(mesh.parts[0].members) < 400
     assert_parts_are_the_rim(mesh)
 
 
