@@ -12,7 +12,7 @@ from fem_cauchy.problem.section import Section
 _SPELLINGS = {
     **dict.fromkeys(("°c", "degc", "oc", "ºc", "c", "celsius"), "degC"),
     **dict.fromkeys(("°f", "degf", "f", "fahrenheit"), "degF"),
-    **dict.fromkeys(("k", "°k", "degk"), "K"),
+    **dict.fromkeys(("k", "°k", "degk", "kelvin"), "K"),
     **{"volt": "V", "volts": "V", "vdc": "V", "tesla": "T", "metre": "m", "inch": "in"},
     **{"v": "V", "mv": "mV", "w": "W", "kw": "kW", "m": "m", "cm": "cm", "mm": "mm"},
 }

@@ -7,24 +7,27 @@ import numpy as np
 from fem_cauchy.arrays import Indices
 from fem_cauchy.errors import InputError
 from fem_cauchy.problem.readings import Points
+from fem_cauchy.problem.units import Units
 from fem_cauchy.read.data import Data
+from fem_cauchy.read.tables.conversion import conversion
 from fem_cauchy.read.tables.frames import Sensors
 from fem_cauchy.read.tables.headings import AXES
 from fem_cauchy.read.tables.pixels import read_pixels
 
 
-def image_sensors(data: Data) -> Sensors:
+def image_sensors(data: Data, units: Units | None) -> Sensors:
     """Pixels without a value in any frame are left out, and so are those outside `rows`."""
     assert data.image and data.file
     variable = str(data.columns["u"]) if "u" in data.columns else None
-    values, whole = read_pixels(data.file, variable, data.sheet, data.decimal)
+    values, unit = read_pixels(data.file, variable, data.sheet, data.decimal)
+    factor, shift = conversion(unit, "u", units, str(data.file))
     (frames, height, width), source = values.shape, str(data.file)
     first, right, below = np.array(data.image)
     row, column = np.indices((height, width)).reshape(2, -1, 1)
     positions = (
         first + column / (width - 1) * (right - first) + row / (height - 1) * (below - first)
     )
-    u = values.reshape(frames, -1).T
+    u = factor * values.reshape(frames, -1).T.astype(float) + shift
     kept = ~np.isnan(u).all(axis=1)
     for axis, span in data.rows.items():
         if axis not in AXES[: len(first)] or not isinstance(span, tuple):
@@ -35,8 +38,11 @@ def image_sensors(data: Data) -> Sensors:
         kept &= (span[0] <= along) & (along <= span[1])
     if not kept.any():
         raise InputError(f"{source}: no pixel has a value, or none lies within [data] rows.")
-    notes = [f"{source} has {height} rows and {width} columns of pixels. {kept.sum():,} are used."]
-    if whole:
+    notes = [
+        f"{source} has {height} rows and {width} columns of pixels. {kept.sum():,} are used. "
+        "Empty rows and columns around it do not count: to mask pixels, write NaN."
+    ]
+    if values.dtype.kind != "f":
         notes.append(
             f"{source} holds whole numbers, from {values.min():g} to {values.max():g}. They were "
             "taken as u itself: if they are the camera's raw counts, export temperatures instead."

@@ -17,11 +17,11 @@ from fem_cauchy.read.tables.clashes import standard
 from fem_cauchy.read.tables.conversion import conversion
 from fem_cauchy.read.tables.frames import Sensors, group_rows
 from fem_cauchy.read.tables.headings import NORMALS, POLAR, customary, meaning
-from fem_cauchy.read.tables.numbers import as_text
+from fem_cauchy.read.tables.numbers import as_text, is_missing
 from fem_cauchy.read.tables.schema import CHANNEL, SERIES, Schema, Table
 from fem_cauchy.read.tables.times import times_of
 
-_PLACED = ("z", *POLAR, *SIGMAS, *NORMALS, "quantity")
+_PLACED = ("z", *POLAR, *SIGMAS, *NORMALS, "quantity", "unit", "sigma")
 
 
 def positions_schema(schema: Schema, named: bool) -> Schema:
@@ -57,11 +57,18 @@ def logger_sensors(log: Table, positions: Table, schema: Schema) -> Sensors:
     """Channels of different quantities at one position are one sensor."""
     assert log.lines is not None
     names, places = schema.channels, table_points(positions)
-    kinds = [_quantity(log, positions, name, row) for row, name in enumerate(names)]
-    values = _in_one_unit(log, names, kinds, schema)
-    times = times_of(log)[0] if log.clock else Timeline.counting(len(log.lines))
+    stated = positions.texts.get("unit", [""] * len(names))
+    units = [
+        log.taken[CHANNEL + n].unit.strip(" -[]") or str(s)
+        for n, s in zip(names, stated, strict=True)
+    ]
+    kinds = [_quantity(positions, row, unit) for row, unit in enumerate(units)]
+    factors, shifts = _conversions(log, names, kinds, units, schema).T
+    values = factors[:, None] * [log.columns[CHANNEL + name] for name in names] + shifts[:, None]
+    timed = any(not all(map(is_missing, cells)) for cells in log.clock.values())
+    times = times_of(log)[0] if timed else Timeline.counting(len(log.lines))
     read = ~np.isnan(values).all(axis=0)
-    frames = np.flatnonzero(read)[np.argsort(times.numbers[read], kind="stable")]
+    frames, notes = _in_order(log, times, np.flatnonzero(read))
     if not len(frames):
         raise InputError(f"{log.source}: no channel has any reading. Check the logger's file.")
     spot = group_rows(places.coordinates)[1]
@@ -73,9 +80,11 @@ def logger_sensors(log: Table, positions: Table, schema: Schema) -> Sensors:
         own = np.array(kinds) == kind
         columns[kind] = np.full((len(first), len(frames)), np.nan)
         columns[kind][sensor[own]] = values[own][:, frames]
-        if (sigma := f"{kind}_sigma") in positions.columns:
-            columns[sigma] = np.full(len(first), np.nan)
-            columns[sigma][sensor[own]] = positions.columns[sigma][own]
+        for name in [name for name in (f"{kind}_sigma", "sigma") if name in positions.columns][:1]:
+            converted = name != "sigma" and positions.taken[name].unit  # else it has its channel's
+            sigmas = positions.columns[name] * (1 if converted else factors)
+            columns[f"{kind}_sigma"] = np.full(len(first), np.nan)
+            columns[f"{kind}_sigma"][sensor[own]] = sigmas[own]
     columns |= {n: positions.columns[n][first] for n in NORMALS if n in positions.columns}
     columns |= {n: c[frames] for n, c in log.columns.items() if n.startswith(SERIES)}
     titles = [
@@ -85,32 +94,46 @@ def logger_sensors(log: Table, positions: Table, schema: Schema) -> Sensors:
     points = Points(
         places.coordinates[first], log.source, names=partial(_title, titles, log.lines[frames])
     )
-    units = {kind: log.taken[CHANNEL + name].unit for name, kind in zip(names, kinds, strict=True)}
-    return Sensors(points, columns, times[frames], tuple(_notes(log, read)), units)
+    notes += _notes(log, positions, read)
+    return Sensors(
+        points, columns, times[frames], tuple(notes), dict(zip(kinds, units, strict=True))
+    )
+
+
+def _in_order(log: Table, times: Timeline, rows: Indices) -> tuple[Indices, list[str]]:
+    """The file's order, unless the newest row comes first. A clock may have been set back."""
+    assert log.lines is not None
+    back = np.diff(times.numbers[rows]) < 0
+    if not back.any():
+        return rows, []
+    if back.all():
+        return rows[::-1], [f"The times of {log.source} fall, so its last row is the first frame."]
+    line = log.lines[rows[back.argmax() + 1]]
+    return rows, [f"The time in {log.source} steps back on line {line}. The frames keep its order."]
 
 
 def _title(titles: Sequence[str], lines: Indices, index: int, frame: int | None) -> str:
     return f"channel {titles[index]}" + ("" if frame is None else f" (line {lines[frame]})")
 
 
-def _quantity(log: Table, positions: Table, name: str, row: int) -> str:
+def _quantity(positions: Table, row: int, unit: str) -> str:
     """As the positions say; or else the flux if the unit is one, and otherwise u."""
     said = str(positions.texts["quantity"][row]) if "quantity" in positions.texts else ""
     if not said:
-        return (
-            "flux" if standard(log.taken[CHANNEL + name].unit).lstrip("km").startswith("w") else "u"
-        )
+        return "flux" if standard(unit).lstrip("km").startswith("w") else "u"
     if (kind := meaning(said)[0] or customary(said)[0]) not in QUANTITIES:
         place = table_points(positions).place(row)
         raise InputError(f"{place}: the quantity '{said}' is unknown. {choices(said, QUANTITIES)}")
     return str(kind)
 
 
-def _in_one_unit(log: Table, names: Sequence[str], kinds: Sequence[str], schema: Schema) -> Floats:
-    """Channels × rows."""
-    rows, seen = [], {}  # type: list[Floats], dict[str, tuple[str, str]]
-    for name, kind in zip(names, kinds, strict=True):
-        unit = log.taken[CHANNEL + name].unit.strip(" -[]")
+def _conversions(
+    log: Table, names: Sequence[str], kinds: Sequence[str], units: Sequence[str], schema: Schema
+) -> Floats:
+    """Each channel's factor and shift."""
+    found = []
+    seen: dict[str, tuple[str, str]] = {}
+    for name, kind, unit in zip(names, kinds, units, strict=True):
         other, its_unit = seen.setdefault(kind, (name, unit)) if unit else (name, unit)
         if not schema.units and _spelling(unit) != _spelling(its_unit):
             raise InputError(
@@ -118,16 +141,15 @@ def _in_one_unit(log: Table, names: Sequence[str], kinds: Sequence[str], schema:
                 "[units] to have them converted; or if they read different things, a column "
                 "quantity to the table of positions."
             )
-        factor, shift = conversion(unit, kind, schema.units, f"{log.source}: channel '{name}'")
-        rows.append(factor * log.columns[CHANNEL + name] + shift)
-    return np.array(rows)
+        found.append(conversion(unit, kind, schema.units, f"{log.source}: channel '{name}'"))
+    return np.array(found)
 
 
 def _spelling(unit: str) -> tuple[str, bool]:
     return standard(unit), "k" in unit.lower()  # K and °C differ here
 
 
-def _notes(log: Table, read: np.ndarray) -> list[str]:
+def _notes(log: Table, positions: Table, read: np.ndarray) -> list[str]:
     assert log.lines is not None
     notes = []
     if left := [name for name in log.ignored if name not in log.clock]:
@@ -135,6 +157,9 @@ def _notes(log: Table, read: np.ndarray) -> list[str]:
             f" and {len(left) - 12} more" if left[12:] else ""
         )
         notes.append(f"These columns of {log.source} have no position, and are ignored: {listed}.")
+    if positions.ignored:
+        listed = ", ".join(map(repr, positions.ignored))
+        notes.append(f"These columns of {positions.source} are ignored: {listed}.")
     if not read.all():
         notes.append(
             f"{np.sum(~read)} row(s) of {log.source} have no reading, and are left out. The first "

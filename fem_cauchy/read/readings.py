@@ -26,6 +26,7 @@ from fem_cauchy.read.tables.frames import Sensors
 from fem_cauchy.read.tables.headings import POLAR_GRADIENT, splits
 from fem_cauchy.read.tables.schema import CHANNEL, FILTER, SERIES, Schema, Table
 
+_VALID = "vtkValidPointMask"  # ParaView writes 0 for the values of a point outside its data
 _READINGS = Schema(
     required=("x", "y", "u"),
     optional=tuple(name for name in COLUMNS if name not in ("x", "y", "u")),
@@ -103,7 +104,7 @@ def _origin(data: Data, sensors: Sensors, readings: Readings, case: Case | None)
 def _read_sensors(data: Data, case: Case | None) -> Sensors:
     assert data.file
     if data.image:
-        return image_sensors(data)
+        return image_sensors(data, case.units if case else None)
     schema = _schema(data, case)
     arrays = formats.holds_arrays(data.file)
     placed = logger.positions_schema(schema, named=not arrays)
@@ -115,6 +116,9 @@ def _read_sensors(data: Data, case: Case | None) -> Sensors:
     if positions:
         schema = _without(schema, positions) if arrays else logger.logger_schema(schema, positions)
     table = formats.read_table(data.file, schema, sheet=data.sheet, decimal=data.decimal)
+    if _VALID in table.ignored and _VALID not in data.rows and not arrays:
+        found = _read_sensors(data.model_copy(update={"rows": {**data.rows, _VALID: 1.0}}), case)
+        return replace(found, notes=(*found.notes, f"Rows where {_VALID} is 0 are left out."))
     table = chosen_rows(table, data.rows)
     if arrays:
         found = array_sensors(table, table_points(positions or table))
@@ -149,7 +153,7 @@ def _about_columns(table: Table, schema: Schema) -> Iterator[str]:
     guessed = [
         f"{column.said} for {name}"
         for name, column in table.taken.items()
-        if column.why == "customary" and name != "name"
+        if column.why == "customary" and name not in ("name", "unit", "sigma")
     ]
     if guessed:
         yield f"{table.source}: took {', '.join(guessed)}. [data] columns can change that."

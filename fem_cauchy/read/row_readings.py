@@ -61,7 +61,8 @@ def row_sensors(table: Table, schema: Schema) -> Sensors:
     if varying and 4 * len(first) <= 3 * len(sensor):
         times, heading = times_of(table)
         slots = len(group_rows(np.column_stack([sensor, times.numbers]))[0])
-        full = 3 * len(sensor) >= len(first) * len(np.unique(times.numbers))
+        shared = len(sensor) / len(np.unique(times.numbers))  # rows for each time
+        full = shared >= max(len(first) / 3, min(len(first), 1.5))
         if full and slots > len(first):
             note = f"The column '{heading}' of {table.source} was taken for the time of each frame."
             return replace(by_frame(rows, times), notes=(note,))

@@ -151,7 +151,7 @@ def _by_custom(
     for name in _lacking(settled, offered):
         if offered[name][1:] and name != "name":
             raise doubts.between(name, offered[name], schema, place)
-        found[name] = offered[name][0]
+        found[name] = min(offered[name], key=lambda c: bare(c.heading) in ("id", "no", "number"))
     return found
 
 

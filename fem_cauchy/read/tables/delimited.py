@@ -38,7 +38,7 @@ def read_delimited(source: str, text: str, schema: Schema, decimal: str | None) 
     rows = [line for line in comments if line[0] >= start and _is_row(line[1], header, delimiter)]
     if labelled := _with_labels(rows, body, header, delimiter):
         body = sorted(body + labelled)
-    if schema.channels:  # a logger that starts again repeats its header
+    if schema.channels or file.repeats_header:  # as a logger does when it starts again
         body = [line for line in body if line[1] != lines[header.line - 1]]
     del body[: header.without_unit_rows((n, split(t, delimiter)) for n, t in body[:UNIT_ROWS])]
     _take_units(header, split(file.unit_row, delimiter) if file.unit_row else [], file.length)

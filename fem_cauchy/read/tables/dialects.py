@@ -16,7 +16,7 @@ from fem_cauchy.read.text import read_text
 
 @dataclass(frozen=True)
 class Dialect:
-    """Each field is a regular expression, in which ^ and $ are the ends of a line."""
+    """Each text is a regular expression, in which ^ and $ are the ends of a line."""
 
     mark: str  # tells such a file by its beginning
     header: str = ""  # the lines that together name the columns
@@ -29,6 +29,7 @@ class Dialect:
     decimal: str = ""  # the decimal mark, as the first group
     position: str = ""  # a channel's name and its coordinates
     zone_time: str = ""  # the time of the rows that follow, as the first group
+    repeats_header: bool = False
     refused: tuple[tuple[str, str], ...] = ()  # what cannot be read, and the cure
 
 
@@ -50,7 +51,7 @@ DIALECTS = {
         heading=r"^[ \t]*[1-9]\d*[ \t]+([A-Za-z].*?)\s*$",
     ),
     "OpenFOAM": Dialect(
-        mark=r"\A# Probe \d+ \(",
+        mark=r"\A# Probe \d+ \(.*\n#",
         header=r"\A(?:#.*\n)*#.*",
         heading=r"^# Probe (\d+) \(",
         first="Time",
@@ -58,7 +59,14 @@ DIALECTS = {
         blank=r"-1(?:\.7976\d*)?e\+30[07]",
         refused=((r"^[^#\n]*\(", "Give the file of a scalar field"),),
     ),
-    "COMSOL": Dialect(mark=r"^%.*COMSOL", length=r'^% Length unit[:,;\s"]+([^\s",;]+)'),
+    "COMSOL": Dialect(
+        mark=r"^%(?:.*COMSOL| Length unit)", length=r'^% Length unit[:,;\s"]+([^\s",;]+)'
+    ),
+    "CFD-Post": Dialect(
+        mark=r"\A\s*\[Name\]\n",
+        skip=r"^\[(?:Name|Faces|Lines)\](?:\n(?!\[).+)*|^\[Data\]",
+        repeats_header=True,
+    ),
     "Campbell": Dialect(mark=r'\A"?TOA5\b', blank=r'(?<=,)"?(?:[-+]?INF|-?7999)"?(?=,|$)'),
     "LabVIEW": Dialect(
         mark=r"\ALabVIEW Measurement",
@@ -77,6 +85,7 @@ class Plain:
     unit_row: str = ""
     length: str = ""
     decimal: str | None = None
+    repeats_header: bool = False
 
 
 def _dialect(head: str) -> tuple[str, Dialect | None]:
@@ -87,7 +96,9 @@ def _dialect(head: str) -> tuple[str, Dialect | None]:
 def own_positions_in(path: Path) -> str:
     """The table of positions that a file's preamble amounts to, if any."""
     with path.open("rb") as file:
-        dialect = _dialect(file.read(256).decode("utf-8-sig", "ignore").replace("\0", ""))[1]
+        dialect = _dialect(
+            file.read(256).decode("utf-8-sig", "ignore").replace("\0", "").replace("\r", "")
+        )[1]
     if not (dialect and dialect.position):
         return ""
     rows = _all(dialect.position, read_text(path, limits.TABLE_BYTES))
@@ -108,6 +119,7 @@ def plain(text: str, source: str) -> Plain:
     return Plain(
         text=_rewritten(text, dialect),
         unit_row=next(iter(_all(dialect.units, head)), ""),
+        repeats_header=dialect.repeats_header,
         decimal=next(iter(_all(dialect.decimal, head)), None),
         length=next(iter(_all(dialect.length, head)), ""),
     )
@@ -128,9 +140,11 @@ def _rewritten(text: str, dialect: Dialect) -> str:
         text = re.sub(dialect.header, one_line, text, count=1, flags=re.MULTILINE)
     if timed:
         text = "\n".join(_with_times(text.split("\n"), dialect))
-    for pattern, replacement in ((dialect.skip, ""), (dialect.blank, "NaN")):
-        text = re.sub(pattern, replacement, text, flags=re.MULTILINE) if pattern else text
-    return text
+    if dialect.skip:
+        text = re.sub(
+            dialect.skip, lambda found: "\n" * found[0].count("\n"), text, flags=re.MULTILINE
+        )
+    return re.sub(dialect.blank, "NaN", text, flags=re.MULTILINE) if dialect.blank else text
 
 
 def _with_times(lines: Iterable[str], dialect: Dialect) -> Iterable[str]:

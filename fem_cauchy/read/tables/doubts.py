@@ -13,7 +13,7 @@ from fem_cauchy.read.tables.schema import Column, Schema
 # Names that are no near miss in spelling, but most likely mean one of our columns.
 _SPREAD = "(sigma|σ|sig|std|stdev|stddev|sd|err|error|unc|uncertainty|noise)"
 _MEANT = {
-    "u_sigma": f"[utv]?{_SPREAD}|{_SPREAD}[utv]",
+    "u_sigma": f"u?{_SPREAD}|{_SPREAD}u",
     "dudn_sigma": f"(dudn)?{_SPREAD}|{_SPREAD}dudn",
     "flux_sigma": f"(q|flux|heatflux)?{_SPREAD}|{_SPREAD}(q|flux|heatflux)",
     "dudn": "dudn.*|d.dn|un|dn|dnu|grad|gradu|gradient|(normal)?deriv(ative)?|neumann",
@@ -21,7 +21,7 @@ _MEANT = {
     "frame": "frame.*",
     "loop": "(loop|ring).*",
 }
-_NEVER_MISSPELT = ("name", "quantity", "dudr", "dudphi")
+_NEVER_MISSPELT = ("name", "quantity", "unit", "sigma", "dudr", "dudphi")
 _COUNTER = re.compile(
     r"(?i)\W*(node|cell|scan|record|index|idx|no|nr|n|i|id|sensor|name|label|$)\W*(number)?"
 )
@@ -146,8 +146,8 @@ def _likeness(stem: str, name: str) -> float:
 def _resembles(stem: str, name: str, found: Mapping[str, Column]) -> bool:
     if re.fullmatch("[xyz]sigma|sigma[xyz]", stem) or stem == "name":
         return False
-    if re.fullmatch(f"[tv]{_SPREAD}|{_SPREAD}[tv]", stem) and "u" in found:
-        return name == "u_sigma" and found["u"].why != "ours"
+    if name == "u_sigma" and found["u"].why != "ours":
+        stem = re.sub(f"^[tv](?={_SPREAD}$)|(?<=.)[tv]$", "u", stem)
     if name in _MEANT and re.fullmatch(_MEANT[name], stem):
         return True
     return len(name) > 3 and _likeness(stem, name) >= 0.75

@@ -114,7 +114,8 @@ def _fitting(
     for delimiter in delimiters:
         for cells in (split(line, delimiter) for line in below):
             if len(cells) >= max(width, places[-1] + 1) and len(trimmed(cells)) <= len(headings):
-                filled = [cells[index] for index in places if not is_missing(cells[index])]
+                own = (cells[index].rstrip("," if delimiter in "\t;" else "") for index in places)
+                filled = [cell for cell in own if not is_missing(cell)]
                 if filled and all(map(is_number, filled)):
                     return delimiter
     return None

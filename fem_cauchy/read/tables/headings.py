@@ -54,8 +54,12 @@ _CUSTOMARY = {
     "points": "pts|xyz?|coords|coordinates|positions?|pos|nodes?|locations|sensors|electrodes",
     "name": "(channel|sensor|probe|thermocouple)?(name|label|id|tag|no|number)?|ch|tc",
     "quantity": "quantity|kind|measures",
+    "unit": "units?",
+    "sigma": "sigma|σ",
 }
-_DURATION = re.compile(r"(ms|s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?)", re.IGNORECASE)
+_DURATION = re.compile(
+    r"(ms|s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?|time ?stamp)", re.IGNORECASE
+)
 _WITH_UNIT = (
     re.compile(r"(.+)\[([^\[\]]*)\]"),
     re.compile(r"(.+?)[({]((?:[^(){}]|\([^()]*\))*)[)}]"),

@@ -1,5 +1,6 @@
 """A picture's values as frames × rows × columns: from text, TIFF, NumPy's and MATLAB's files."""
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -27,18 +28,23 @@ from fem_cauchy.read.tables.splitting import declared, split, trimmed
 from fem_cauchy.read.tables.workbook import sheet_rows
 from fem_cauchy.read.text import check_file, read_text
 
+_UNIT = re.compile(r"(?i)unit[s\W]*?(°? ?[CFK]|deg ?[CFK]|kelvin|celsius|fahrenheit)\b")
+
 
 def read_pixels(
     path: Path, variable: str | None, sheet: str | int | None, decimal: str | None
-) -> tuple[Floats, bool]:
-    """Also whether the file holds whole numbers only, as a camera's raw counts are."""
+) -> tuple[np.ndarray, str]:
+    """In the file's own type of numbers; and the unit that a text's preamble states, if any."""
+    unit = ""
     check_file(path, limits.TABLE_BYTES)
     with formats.damage_in_words(path):
         kind = formats.kind_of(path)
         if kind == "xlsx":
             found = _of_rows(sheet_rows(path, sheet), str(path), decimal)
         elif kind == "text":
-            found = _of_rows(_text_rows(read_text(path, limits.TABLE_BYTES)), str(path), decimal)
+            text = read_text(path, limits.TABLE_BYTES)
+            found = _of_rows(_text_rows(text), str(path), decimal)
+            unit = next(iter(_UNIT.findall(text[:4000])), "")
         elif kind in formats.VARIABLES:
             found = _variable(path, kind, variable)
         else:
@@ -50,7 +56,7 @@ def read_pixels(
         )
     if found.ndim == 3 and found.shape[2] in (3, 4) and found.dtype == np.uint8:
         raise _coloured(path)
-    return np.array(found, float, ndmin=3), found.dtype.kind != "f"
+    return np.array(found, ndmin=3), unit
 
 
 def _coloured(path: Path) -> InputError:
@@ -103,7 +109,7 @@ def _is_row(cells: Sequence[Cell]) -> bool:
     sample = cells[1 :: 1 + len(cells) // 12]
     labelled = not (is_number(cells[0]) or is_missing(cells[0]))
     values = sum(is_number(c) or (is_missing(c) and (c != "" or not labelled)) for c in sample)
-    return 2 * values > len(sample)
+    return 2 * values >= len(sample)
 
 
 def _of_rows(rows: list[Row], source: str, decimal: str | None) -> Floats:
@@ -131,7 +137,7 @@ def _of_rows(rows: list[Row], source: str, decimal: str | None) -> Floats:
 def _matrix(run: list[Row], width: int, source: str, decimal: str | None) -> Floats:
     while len(run[0][1]) < min(width, 4) and run[1:]:  # a setting, such as the emissivity
         run = run[1:]
-    if _counts([cell for cell in run[0][1][1:] if cell != ""]) and run[1:]:
+    if numbered := len(run) > 1 and _counts([cell for cell in run[0][1][1:] if cell != ""]):
         run = run[1:]
     for line, cells in (row for row in run if len(row[1]) != width):
         raise InputError(
@@ -142,15 +148,15 @@ def _matrix(run: list[Row], width: int, source: str, decimal: str | None) -> Flo
     labelled = not any(map(is_number, columns[0])) and not all(
         c.lower() == "nan" for c in map(str, columns[0])
     )
-    first = int(_counts(columns[0]) or labelled)
+    first = int(_counts(columns[0], 1 if numbered else 3) or labelled)
     named = [(str(k + 1), columns[k]) for k in range(first, width - (set(columns[-1]) == {""}))]
     mark = decimal or decimal_mark(named, lines, source)
     return np.column_stack([to_numbers(name, cells, lines, source, mark) for name, cells in named])
 
 
-def _counts(cells: Sequence[Cell]) -> bool:
+def _counts(cells: Sequence[Cell], fewest: int = 3) -> bool:
     """Whether they are the pixels' own numbers, which some programs write around a picture."""
     texts = list(map(as_text, cells))
-    return len(texts) > 2 and any(
+    return len(texts) >= fewest and any(
         texts == [str(k + n) for k in range(len(texts))] for n in (0, 1, 2)
     )

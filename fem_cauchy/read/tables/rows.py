@@ -22,6 +22,7 @@ Row = tuple[int, Sequence[Cell]]  # a line number and its cells
 SEARCHED_ROWS = 1000  # how far down the header may stand
 UNIT_ROWS = 3  # at most, between the header and the values
 _SUMMARIES = {"total", "totals", "grand total", "subtotal", "sum", "mean", "average"}
+_OF_A_LOG = {"avg", "min", "minimum", "max", "maximum", "std", "stdev"}
 
 
 @dataclass
@@ -50,12 +51,16 @@ class Header:
         if "frame" in self.found:
             return [self.found["frame"].index, *ticks]
         timed = [i for i, heading in enumerate(self.headings) if customary(heading)[0] == "frame"]
+        timed = timed or [0] * bool(self.schema.channels and not self.headings[0])
         return timed + ticks if timed else []
 
     @cached_property
     def _instants(self) -> list[str]:
         """The times, where each has columns of its own."""
-        return list(dict.fromkeys(filter(None, (instant(h)[1] for h in self.headings))))
+        wanted = {column.heading for column in self.found.values()}
+        return list(
+            dict.fromkeys(at for name, at in map(instant, self.headings) if at and name in wanted)
+        )
 
     @cached_property
     def _numeric(self) -> dict[str, list[int]]:
@@ -175,7 +180,8 @@ class Header:
 
     def _refuse_summary(self, line: int, cells: Sequence[Cell]) -> None:
         label = next(cell for cell in cells if cell != "")
-        if isinstance(label, str) and label.lower().rstrip(":") in _SUMMARIES:
+        words = _SUMMARIES | _OF_A_LOG if self.schema.channels else _SUMMARIES
+        if isinstance(label, str) and label.lower().rstrip(":") in words:
             raise InputError(
                 f"{self.source}, line {line}: the row '{label}' sums up the others. Delete it."
             )

@@ -12,7 +12,7 @@ from fem_cauchy.read.tables.numbers import Cell
 SERIES = "@"  # one that a formula uses
 CHANNEL = "="  # a logger's channel
 FILTER = "?"  # one by which rows are chosen
-TEXTS = ("frame", "name", "quantity")  # their cells are kept as they are
+TEXTS = ("frame", "name", "quantity", "unit")  # their cells are kept as they are
 
 
 @dataclass(frozen=True)

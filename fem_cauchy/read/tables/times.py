@@ -17,6 +17,7 @@ from fem_cauchy.read.tables.schema import Table
 _DAY = 86_400.0
 _OF_DAY = re.compile(r"(\d+):(\d\d)(?::(\d\d(?:\.\d*)?))?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
 _FRACTION = re.compile(r"(\d:\d\d:\d\d)[:,](\d+)")  # Keysight's 10:00:00:012, and a decimal comma
+_ORDERS = ((False, False), (True, False), (False, True))  # the day first, and the year first
 _EXAMPLES = "Write a number, a date such as 2026-01-31 10:00:00, or a time of day."
 
 
@@ -37,7 +38,7 @@ def times_of(table: Table) -> tuple[Timeline, str]:
         return Timeline(numbers, numbers, "frame" if bare(heading) == "frame" else "time"), heading
     texts = np.array([str(cell) for cell in clock[heading]])
     of_day = [h for h in dated if _OF_DAY.fullmatch(_tidy(clock[h][0]))]
-    days = [h for h in dated if ":" not in str(clock[h][0])]
+    days = [h for h in dated if h not in of_day and all(map(_is_day, clock[h]))]
     if of_day and days:  # a column for each
         pairs = zip(clock[days[0]], clock[of_day[0]], strict=True)
         texts = np.array([f"{str(day).removesuffix(' 00:00:00')} {time}" for day, time in pairs])
@@ -48,8 +49,13 @@ def times_of(table: Table) -> tuple[Timeline, str]:
     return Timeline(texts, (seconds - seconds.min()).round(6)), heading
 
 
+def _is_day(cell: Cell) -> bool:
+    return ":" not in str(cell).removesuffix(" 00:00:00")
+
+
 def _tidy(cell: Cell) -> str:
-    return _FRACTION.sub(r"\1.\2", " ".join(str(cell).split()))
+    text = re.sub(r"^(\d\d?:\d\d)[.,](\d+)$", r"0:\1.\2", " ".join(str(cell).split()))  # mm:ss.f
+    return _FRACTION.sub(r"\1.\2", re.sub(r"^0:(\d:)", r"0:0\1", text))
 
 
 def _seconds(texts: np.ndarray, lines: Sequence[int], source: str, heading: str) -> Floats:
@@ -58,13 +64,13 @@ def _seconds(texts: np.ndarray, lines: Sequence[int], source: str, heading: str)
     cells, rank = [_tidy(text) for text in texts[first[order]]], np.argsort(order)[which]
     if all(map(_OF_DAY.fullmatch, cells)):
         return _over_midnight(np.array([_of_day(cell) for cell in cells]), rank)
-    found = [np.array([_date(cell, day_first) for cell in cells]) for day_first in (False, True)]
-    for index in first[order][np.isnan(found[0]) & np.isnan(found[1])]:
+    found = [np.array([_date(cell, *way) for cell in cells]) for way in _ORDERS]
+    for index in first[order][np.isnan(found).all(axis=0)]:
         raise InputError(
             f"{source}, line {lines[index]}, column '{heading}': {str(texts[index])!r:.60} is not "
             f"a time. {_EXAMPLES}"
         )
-    # 1/2/2026 may be in January or in February: take what makes the series the more compact.
+    # 1/2/26 has three meanings: take the one that makes the series the shortest.
     return min(found, key=lambda seconds: np.nan_to_num(np.ptp(seconds), nan=np.inf))[rank]
 
 
@@ -87,7 +93,7 @@ def _over_midnight(seconds: Floats, rank: Indices) -> Floats:
     return rows + _DAY * (rows < start)
 
 
-def _date(cell: str, day_first: bool) -> float:
+def _date(cell: str, day_first: bool, year_first: bool) -> float:
     """Seconds since 1970, or NaN."""
     from dateutil import parser
 
@@ -99,7 +105,9 @@ def _date(cell: str, day_first: bool) -> float:
         try:
             with warnings.catch_warnings(action="ignore"):  # of a zone's unknown name
                 day_first &= not re.match(r"\d{4}", cell)
-                date = parser.parse(cell, default=datetime(2000, 1, 1), dayfirst=day_first)
+                date = parser.parse(
+                    cell, default=datetime(2000, 1, 1), dayfirst=day_first, yearfirst=year_first
+                )
         except (ValueError, OverflowError):
             return np.nan
     return (date if date.tzinfo else date.replace(tzinfo=UTC)).timestamp()

@@ -4,6 +4,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from datetime import timedelta
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
@@ -83,6 +84,9 @@ def _cell(cell: Any) -> Cell:
         return getattr(value, "text", None) or "="
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
+    if isinstance(value, timedelta):  # a duration of over a day
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
     return "" if value is None else str(value).strip()
 
 

@@ -33,6 +33,9 @@ LAYOUTS = {
     "tecplot": 'TITLE = "t"\nVARIABLES = "X", "Y", "T", "q"\nZONE T="w", I=3, F=POINT\n' + SPACED,
     "tecplot 360": 'VARIABLES = "X"\n"Y"\n"T [K]"\n"q"\nZONE T="a 1"\n STRANDID=0, SOLUTIONTIME=0\n'
     " I=3, J=1, K=1, ZONETYPE=Ordered\n DATAPACKING=POINT\n DT=(SINGLE SINGLE )\n" + SPACED,
+    "two locations": "[Name]\na\n\n[Data]\nX,Y,T,q\n" + ROWS.replace("\n1.0", "\n\n[Name]\nb\n\n[Data]\nX,Y,T,q\n1.0") + "\n[Faces]\n0, 1, 2\n",
+    "outside the data": "x,y,T,q,vtkValidPointMask\n" + ROWS.replace("\n", ",1\n") + "9,9,0,0,0\n",
+    "bare commas": "X Location\tY Location\tT\tq\n" + ROWS.replace(",", "\t").replace(".", ",").replace(",0\t", ",\t").replace("0,25", "2,5e-001"),
     "two zones": "VARIABLES = X Y T q\nZONE I=2\n" + SPACED.replace("\n1.0", "\nZONE I=1\n1.0"),
     "opera": " 3 1 1 2\n 1 X [MM]\n 2 Y [MM]\n 3 V [VOLT]\n 4 dudn\n 0\n" + SPACED,
     "numbered sensors": "sensor,x,y,u,q\n" + re.sub("(?m)^(?=.)", "#4,", ROWS).replace("#4", "a", 1),
@@ -45,7 +48,7 @@ def test_programs_layouts(write, layout):
     text = LAYOUTS[layout]
     readings = fc.read_readings(write(text))
     assert_array_equal(matrix(readings), VALUES)
-    assert "1293.15" in text.split("\n")[readings.points.lines[0] - 1]
+    assert "1293" in text.split("\n")[readings.points.lines[0] - 1]
 
 
 def test_notes_say_what_was_taken(write):

@@ -1,6 +1,6 @@
 """Loggers' tables, and the times of frames."""
 
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 
 import numpy as np
 import pytest
@@ -44,6 +44,15 @@ LOGS = {
         "Date;Time;a [°C];b [°C]\n31.12.2025;23:59:55;21,5;+++++\n01.01.2026;00:00:05;22,5;-3,25\n",
     ),
     "newest first, with an idle row": ("a b", "t (s),a (C),b\n20,,OVER\n10,22.5,-3.25\n0,21.5,\n"),
+    "an unnamed clock": ("a b", ",a (C),b\n00:00:00,21.5,\n00:00:10,22.5,-3.25\n"),
+    "the year first": ("a b", "Time,a (C),b\n24/01/31 23:59:55,21.5,\n24/02/01 0:00:05,22.5,-3.25\n"),
+    "minutes": ("a b", "Time,a (C),b\n9:55.5,21.5,\n10:05.5,22.5,-3.25\n"),
+    "stamps": ("a b", "a (Time stamp),a (C),b (C)\n1/2/2026 1:00:00,21.5,\n1/2/2026 1:00:10,22.5,-3.25\n"),
+    "cells for date and time": (
+        "a b",
+        xlsx(log=[["Date", "Time", "a (C)", "b"], [datetime(2026, 1, 2), time(10), 21.5, "OPEN"],
+                  [datetime(2026, 1, 2), time(10, 0, 10), 22.5, -3.25]]),
+    ),
     "started twice": ("a b", "time,a (C),b\n23:59:55,21.5,\ntime,a (C),b\n0:00:05,22.5,-3.25\n"),
     "workbook": (
         "101 102",
@@ -98,6 +107,7 @@ def test_quantities_sigmas_and_a_formulas_column(write):
         ("a b", "time,a (C),b (K)\n0,1,2\n", ("'C'", "'K'", "[units]")),
         ("a b", "time,a,b\n10:00,1,2\nnoon,1,2\n", ("line", "is not a time")),
         ("a b", "time,a,b\n0,1,2\n1,warm,2\n", ("line 3", "'a'", "warm")),
+        ("a b", "No,a,b\n1,1,2\nMax,1,2\n", ("line 3", "sums up")),
         ("a b", "time,a,b\n0,1,2\n1,1\n", ("line 3", "cut off")),
     ],
 )
@@ -162,3 +172,17 @@ def test_equal_times_are_set_apart_for_a_viewer():
     assert readings.timeline.rising.tolist() == [0, 1, 2, 3]
     with refused("each of 4 frames"):
         fc.Readings([[0, 0]], [[1, 2, 3, 4]], times=[0, 1])
+
+
+def test_a_clock_that_steps_back_keeps_the_order(write):
+    log = write("time,a,b\n0,1,0\n1,2,0\n0,3,0\n1,4,0\n")
+    readings = fc.read_readings(log, positions=channels(write, "a b"))
+    assert readings.values["u"][0].tolist() == [1, 2, 3, 4] and "line 4" in readings.origin.notes[0]
+
+
+def test_the_positions_give_units_and_sigmas(write):
+    places = write("id,sensor,x,y,unit,sigma,type\n1,a,0,1,degF,1.8,K\n", "p.csv")
+    case = fc.Case(fc.Domain(shape="disc"), units=fc.Units(u="degC"))
+    readings = fc.read_readings(write("time,a\n0,68\n"), positions=places, case=case)
+    assert_allclose([readings.values["u"][0, 0], readings.sigmas["u"][0]], [20, 1])
+    assert "'type'" in readings.origin.notes[-1]

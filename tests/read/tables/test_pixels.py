@@ -99,3 +99,11 @@ def test_counts_get_a_note(write):
 def test_refusals(write, content, keys, words):
     with refused(*words):
         fc.read_readings(write(content), **{"image": CORNERS} | keys)
+
+
+def test_the_unit_in_a_preamble(write):
+    case = fc.Case(fc.Domain(shape="disc"), units=fc.Units(u="degC"))
+    path = write("[Settings]\nTempUnit=K\n\n[Data]\n" + text(PICTURE + 273.15))
+    assert_allclose(
+        fc.read_readings(path, image=CORNERS, case=case).values["u"].ravel(), PICTURE.ravel()
+    )
