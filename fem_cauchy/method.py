@@ -27,7 +27,7 @@ from fem_cauchy.inverse.linear_model import LinearModel
 from fem_cauchy.inverse.observe import observe, observe_like
 from fem_cauchy.problem.readings import Readings
 from fem_cauchy.relinearise import frame_by_frame
-from fem_cauchy.runtime.parallel import on_root
+from fem_cauchy.runtime.parallel import large, on_root
 from fem_cauchy.uncertain import Corrections, fit_like, fit_uncertain
 
 
@@ -64,7 +64,7 @@ def base_harmonic_functions(model: Model) -> BaseFunctions:
         return base_functions(enlarged, collar, geometry.trace.points)  # step 2
 
     with model.progress.stage("priors"):
-        body = model.comm.bcast(model.body) if conforming(geometry, method) else None
+        body = large(model.comm).bcast(model.body) if conforming(geometry, method) else None
         return join_families(model, choose_collars(geometry, method, model.case.source), family_of)
 
 

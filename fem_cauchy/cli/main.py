@@ -61,7 +61,7 @@ def _run(arguments: Namespace) -> int:
         from fem_cauchy.cli.doctor import doctor
 
         return doctor()
-    from fem_cauchy.runtime import worker
+    from fem_cauchy.runtime import stopping, worker
 
     check_installed()
     if _rank() < _MESHING_RANKS and not getattr(arguments, "prepared", None):
@@ -69,5 +69,6 @@ def _run(arguments: Namespace) -> int:
     from fem_cauchy.cli import jobs
 
     check_launcher()
-    jobs.run(arguments)
+    with stopping.own_scratch(), stopping.quiet_stop(_rank()):
+        jobs.run(arguments)
     return 0

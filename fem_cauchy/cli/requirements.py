@@ -85,7 +85,10 @@ def unresolved_libraries(library: Path) -> list[str]:
 def launched_as() -> tuple[int, int]:
     """This process's rank and the number of ranks, by the launcher's word. PMIx tells no number."""
     rank = _number("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
-    return rank, max(_number("OMPI_COMM_WORLD_SIZE", "PMI_SIZE"), rank + 1)
+    size = _number("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
+    if not size and (tasks := _number("SLURM_STEP_NUM_TASKS")) > 1:  # set by srun, not by sbatch
+        return _number("SLURM_PROCID"), tasks
+    return rank, max(size, rank + 1)
 
 
 def _number(*variables: str) -> int:
@@ -109,6 +112,14 @@ def check_launcher() -> None:
     from mpi4py import MPI
 
     if launched_as()[1] > 1 and MPI.COMM_WORLD.size == 1:
+        if launched_as()[0] > 0:
+            time.sleep(3)  # the first rank to fail may end them all, and only rank 0 says why
+            sys.exit(1)
+        if _number("SLURM_STEP_NUM_TASKS") > 1:
+            raise SolverError(
+                "srun started tasks that do not know of each other. Give it --mpi=pmi2 or "
+                "--mpi=pmix, whichever suits your MPI, or use mpiexec."
+            )
         raise _foreign(MPI.get_vendor()[0])
 
 

@@ -12,6 +12,14 @@ from fem_cauchy.runtime.stack import MPI, PETSc
 _BLOCK_BYTES = 2**29
 
 
+def block_width(unknowns: int, ranks: int) -> int:
+    """MUMPS gathers each block of right-hand sides on one rank, with 32-bit indices."""
+    fewest = max(8 // ranks, 2)
+    return int(
+        max(min(np.clip(_BLOCK_BYTES // (8 * unknowns), fewest, 36), (2**31 - 1) // unknowns), 1)
+    )
+
+
 class LinearSolver:
     """MUMPS's Cholesky factor, or conjugate gradients with algebraic multigrid. Collective.
 
@@ -22,7 +30,7 @@ class LinearSolver:
     def __init__(self, matrix: Any, prefix: str, dim: int, direct: bool, symmetric: bool) -> None:
         self.matrix, self.comm = matrix, matrix.comm.tompi4py()
         self.owned, self.size = matrix.getLocalSize()[0], matrix.getSize()[0]
-        self.block = int(np.clip(_BLOCK_BYTES * self.comm.size // (8 * self.size), 8, 36))
+        self.block = block_width(self.size, self.comm.size)
         self.symmetric = symmetric
         if symmetric:
             matrix.setOption(PETSc.Mat.Option.SPD, True)

@@ -12,7 +12,7 @@ from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.trace import Trace
 from fem_cauchy.mesh.mesh import Mesh
 from fem_cauchy.runtime import stack
-from fem_cauchy.runtime.parallel import Comm
+from fem_cauchy.runtime.parallel import Comm, large
 from fem_cauchy.runtime.stack import dolfinx
 
 
@@ -104,11 +104,11 @@ class Space:
 
     def own_share(self, values: Floats | None) -> Floats:
         """The values of this rank's cells, from those that rank 0 holds for all cells."""
-        wanted, shares = self.comm.gather(self.original_cells), None
+        wanted, shares = large(self.comm).gather(self.original_cells), None
         if self.comm.rank == 0:
             assert wanted is not None and values is not None
             shares = [values[cells] for cells in wanted]
-        return self.comm.scatter(shares)
+        return large(self.comm).scatter(shares)
 
     @property
     def cell_nodes(self) -> Floats:

@@ -16,7 +16,7 @@ from fem_cauchy.mesh.locate import nearest_spots
 from fem_cauchy.mesh.mesh import Mesh
 from fem_cauchy.problem.domain import Domain
 from fem_cauchy.runtime import stack
-from fem_cauchy.runtime.parallel import on_root
+from fem_cauchy.runtime.parallel import large, on_root
 from fem_cauchy.runtime.stack import dolfinx
 
 Pieces = tuple[Floats, list[Block]]
@@ -38,7 +38,7 @@ def gather(domain: Domain) -> Pieces | None:
     def whole(rows: Indices, numbered: bool = False) -> Any:
         if numbered:
             rows = index.local_to_global(rows.ravel().astype(np.int32)).reshape(rows.shape)
-        found = mesh.comm.gather(rows)
+        found = large(mesh.comm).gather(rows)
         return np.concatenate(found) if found else None
 
     local = stack.geometry_nodes(mesh)[:count]
@@ -73,7 +73,7 @@ class Transfer:
         comm, self.space = user_mesh.comm, space
         self.V = dolfinx.fem.functionspace(user_mesh, ("Lagrange", space.trace.degree))
         owned = self.V.dofmap.index_map.size_local
-        points = comm.gather(self.V.tabulate_dof_coordinates()[:owned, : space.trace.dim])
+        points = large(comm).gather(self.V.tabulate_dof_coordinates()[:owned, : space.trace.dim])
 
         def find() -> Functionals:
             assert mesh is not None

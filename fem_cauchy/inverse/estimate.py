@@ -135,14 +135,27 @@ class Estimate(Bounded):
         return self.perturbations.at_rows(self.seen)
 
 
-def _filling(hat: Floats, missing: Mask) -> Floats:
-    """The map from all readings to how far the missing ones must move to match their predictions.
+def _filling(to_rows: Floats, fitted: Floats, missing: Mask) -> tuple[Floats, Floats]:
+    """Two factors of the map from the other readings to what they predict of the missing ones.
 
-    `hat` gives those predictions. A gap filled with its own prediction pulls the estimate nowhere,
-    as if it were left out.
+    `to_rows @ fitted` gives the fit at those rows. A gap filled with its own prediction pulls the
+    estimate nowhere, as if it were left out. The factors' rank is at most that of the fit.
     """
-    hat[:, missing] -= np.eye(len(hat))
-    return -np.linalg.solve(hat[:, missing], hat)
+    left, triangle = np.linalg.qr(to_rows)
+    right = triangle @ fitted
+    core = np.eye(len(right)) - right[:, missing] @ left
+    return left, np.linalg.solve(core, right * ~missing)
+
+
+def _change(guard: Floats, missing: Mask, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+    """Two factors, of least rank, of what the filling adds to the map `guard`."""
+    own = guard[:, missing]
+    columns, inner = (
+        (own, np.eye(len(left))) if len(left) <= len(guard) else (np.eye(len(guard)), own)
+    )
+    move = (inner @ left) @ right
+    move[:, missing] = -inner
+    return columns, move
 
 
 def estimate(
@@ -156,14 +169,14 @@ def estimate(
     lacking = [(~present, frames) for present, frames in seen.patterns() if not present.all()]
     factors = allowance.errors(guard, seen.K) if lacking else ()
     for missing, frames in lacking:
-        shared = estimator.tikhonov.E[missing] @ estimator.to_errors
-        move = _filling(seen.K[missing] @ R + shared, missing)
-        filled[np.ix_(missing, frames)] = move @ filled[:, frames]
+        to_rows = np.hstack([seen.K[missing], estimator.tikhonov.E[missing]])
+        left, right = _filling(to_rows, np.vstack([R, estimator.to_errors]), missing)
+        filled[np.ix_(missing, frames)] = left @ (right @ filled[:, frames])
         if allowance.worst_case:
-            move = _filling(seen.K[missing] @ guard, missing)
-        guarded[:, frames] += guard[:, missing] @ (move @ whole[:, frames])
-        changes = allowance.passed(move, seen.K)
-        gaps.append(Gap.of(frames, factors, guard[:, missing], move, changes))
+            left, right = _filling(seen.K[missing], guard, missing)
+        columns, move = _change(guard, missing, left, right)
+        guarded[:, frames] += columns @ (move @ whole[:, frames])
+        gaps.append(Gap.of(frames, factors, columns, move, allowance.passed(move, seen.K)))
     coefficients, scales = centre + R @ filled, np.ones(filled.shape[1])
     if estimator.z_size:  # a frame's bias grows with its field, but a quiet frame hides some too
         scales = np.maximum(np.linalg.norm(estimator.to_z @ filled, axis=0) / estimator.z_size, 0.5)

@@ -11,7 +11,7 @@ from fem_cauchy.fem.model import Model
 from fem_cauchy.fem.space import Space
 from fem_cauchy.jobs.fields import Fields
 from fem_cauchy.problem.timeline import Timeline
-from fem_cauchy.runtime.parallel import on_root, raise_everywhere
+from fem_cauchy.runtime.parallel import large, on_root, raise_everywhere
 from fem_cauchy.runtime.stack import MPI, dolfinx
 from fem_cauchy.viz.scene import Scene
 from fem_cauchy.write import field_file
@@ -79,7 +79,7 @@ def scene(
     """The fields with the boundary and the `chosen` sensors, on rank 0. Collective."""
     space, geometry = model.forward.space, model.geometry
     cells, kind = _own_cells(space)
-    pieces = space.comm.gather((_in_space(space.points), cells, *fields.values()))
+    pieces = large(space.comm).gather((_in_space(space.points), cells, *fields.values()))
     if model.comm.rank > 0:
         return None
     points, cells, *whole = map(np.concatenate, zip(*pieces, strict=True))

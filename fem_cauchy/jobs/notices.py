@@ -1,6 +1,6 @@
 """Warnings and notes, in plain words. A warning means that the answer may be wrong."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -49,6 +49,14 @@ def about_tau(geometry: Geometry, tolerance: float | None = None) -> Iterator[st
         yield (
             "In 3D, τ is only a guide: it is too hopeful about how far the data reach. "
             "Let the bound decide."
+        )
+
+
+def about_options(unused: Sequence[str]) -> Iterator[str]:
+    if unused:
+        yield (
+            f"PETSc did not use the option(s) {', '.join(unused)}. Check the spelling, and that "
+            "they suit the solver that ran."
         )
 
 

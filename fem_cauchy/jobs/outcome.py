@@ -14,6 +14,7 @@ from fem_cauchy.jobs.answers import Answers, Columns, by_axis
 from fem_cauchy.jobs.fields import Fields
 from fem_cauchy.jobs.solution import Solution
 from fem_cauchy.method import Tables
+from fem_cauchy.runtime.petsc_setup import unused_options
 
 
 class Outcome:
@@ -28,6 +29,7 @@ class Outcome:
         self.timeline = solution.timeline if solution else None
         self.strongest_frame = solution.strongest_frame if solution else 0
         self.warnings = (*solution.warnings, *budget.warnings(solution)) if solution else ()
+        self.warnings += tuple(notices.about_options([] if like else unused_options(model.comm)))
         self.fields: Fields = Fields(model, tables, solution, like.fields if like else None)
         self.answers = Answers(model, tables, solution, self.fields.criterion)
         self._share: float | None = None

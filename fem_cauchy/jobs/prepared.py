@@ -20,8 +20,13 @@ from fem_cauchy.jobs.solution import Solution, find_solution
 from fem_cauchy.jobs.stored import store
 from fem_cauchy.method import Tables
 from fem_cauchy.problem.case import Case
-from fem_cauchy.problem.readings import Readings
+from fem_cauchy.problem.readings import Points, Readings
+from fem_cauchy.runtime.memory import process_memory
+from fem_cauchy.runtime.parallel import ranks_per_node
+from fem_cauchy.runtime.stack import MPI
 from fem_cauchy.uncertain import mesh_dominates
+
+_BYTES_PER_ANSWER = 48  # its value and bound, and their parts while they are summed
 
 
 class Prepared:
@@ -55,6 +60,7 @@ class Prepared:
         readings, earlier, prepared = readings or self._own, like._outcome if like else None, self
         if readings:
             self._check_positions(readings)
+            check_table_sizes(self._model.case, readings, self._model.comm)
             self._model.case.check_readings(readings)
             prepared = self._maker_of(earlier, readings) if earlier else self._for(readings)
         solution = prepared._solution(readings, earlier.solution if earlier else None)
@@ -167,6 +173,7 @@ def prepare(case: Case, comm: Any = None) -> Prepared:
     Collective over `comm`: by default all ranks, or those of the domain's own DOLFINx mesh.
     """
     model = Model(case, comm)
+    check_table_sizes(case, case.readings, model.comm)
     with model.working():
         if case.readings or not case.boundary.known:
             case.check_readings(case.readings)
@@ -178,6 +185,22 @@ def prepare(case: Case, comm: Any = None) -> Prepared:
         model.check_driven()
         model.add_degree(other_degree(model))
         return Prepared(model, method.prepare(model, tau_only=not some_open))
+
+
+def check_table_sizes(case: Case, readings: Readings | None, comm: Any) -> None:
+    """Every rank holds the answers at all probes in all frames. Collective."""
+    if case.probes is None or readings is None:
+        return
+    probes = len(Points.of(case.probes, "the probes").coordinates)
+    needed = _BYTES_PER_ANSWER * probes * readings.frames * (3 if case.output.gradient else 1)
+    if needed > 2**28 and needed > (
+        room := comm.allreduce(process_memory(ranks_per_node(comm)), MPI.MIN)
+    ):
+        raise InputError(
+            f"{case.source}: {probes:,} probes × {readings.frames:,} frames need about "
+            f"{needed / 2**30:.0f} GB on each rank, and there are {room / 2**30:.0f}. Use fewer "
+            "probes, or solve the frames in batches: [data] rows can choose them."
+        )
 
 
 def _check_readings(model: Model) -> None:

@@ -10,12 +10,18 @@ from dataclasses import dataclass
 from functools import cache
 
 from mpi4py import MPI
+from mpi4py.util import pkl5
 from threadpoolctl import ThreadpoolController
 
 from fem_cauchy.errors import InputError, describe, exit_status
 
 type Comm = MPI.Intracomm
 _PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
+
+
+def large(comm: Comm) -> Comm:
+    """For objects that may exceed 2 GiB, which the plain pickling calls cannot send with MPI 3."""
+    return pkl5.Intracomm(comm)
 
 
 def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
@@ -36,7 +42,7 @@ def shared_out[T](comm: Comm, jobs: Sequence[Callable[[], T]]) -> list[T]:
     _rest_until_all_arrive(comm)
     results = []
     for index in range(len(jobs)):
-        sent = comm.bcast(done.get(index), root=index % comm.size)
+        sent = large(comm).bcast(done.get(index), root=index % comm.size)
         result, failure = done.get(index, sent)
         if failure is not None:
             raise failure

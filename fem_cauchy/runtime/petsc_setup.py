@@ -7,6 +7,9 @@ from typing import Any
 from fem_cauchy.errors import SolverError
 from fem_cauchy.runtime.stack import PETSc
 
+_PREFIXES = ("body_", "collar_", "tikhonov_")
+_used: set[str] = set()  # on this rank, ever
+
 
 @contextmanager
 def petsc_options(
@@ -22,10 +25,19 @@ def petsc_options(
     try:
         yield
     finally:
+        _used.update(prefix + name for name in names if database.used(name))
         for name in changed:
             database.delValue(name)
             if name in before:
                 database[name] = before[name]
+
+
+def unused_options(comm: Any) -> list[str]:
+    """Those for our solvers that are set now, but that no rank's PETSc has read. Collective."""
+    database = PETSc.Options()
+    names = sorted(name for name in database.getAll() if name.startswith(_PREFIXES))
+    used = {name for name in names if name in _used or database.used(name)}
+    return sorted(set(names).difference(*comm.allgather(used)))
 
 
 def check_converged(ksp: Any) -> None:

@@ -2,7 +2,11 @@
 
 # ruff: noqa: I001
 import tempfile
+import time
 import warnings
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI  # first, so that the bindings below all use its MPI
@@ -22,6 +26,7 @@ if np.dtype(PETSc.ScalarType) != np.float64:  # before the imports that would fa
 import basix.ufl
 import dolfinx
 import dolfinx.fem.petsc
+import dolfinx.jit
 import dolfinx.plot
 import ufl
 from slepc4py import SLEPc
@@ -30,6 +35,7 @@ __all__ = ["MPI", "PETSc", "SLEPc", "dolfinx", "ufl"]
 
 VERSION = tuple(int(part) for part in dolfinx.__version__.split(".")[:2])
 TESTED = ((0, 9), (0, 11))
+_COMPILING = 30  # seconds: no form of ours takes longer
 
 
 def check() -> None:
@@ -67,12 +73,27 @@ def geometry_nodes(mesh: Any) -> Indices:
 
 
 def compile_form(form: Any) -> Any:
-    """Compile a form, even where the cache is read-only or a killed run has left its lock there."""
+    """Compile a form, even where the cache is read-only or a killed run has left its lock there.
+
+    On a cold cache one group of ranks compiles, and FFCx makes the others wait for it.
+    """
+    _remove_stale_locks()
     try:
-        return dolfinx.fem.form(form)
-    except (TimeoutError, PermissionError, RuntimeError):  # on several ranks, always the last
+        return dolfinx.fem.form(form, jit_options={"timeout": _COMPILING})
+    except (OSError, ImportError, RuntimeError):  # on several ranks, always the last
+        _remove_stale_locks.cache_clear()
         with tempfile.TemporaryDirectory() as folder:
             return dolfinx.fem.form(form, jit_options={"cache_dir": folder})
+
+
+@cache
+def _remove_stale_locks() -> None:
+    """FFCx's lock is a C file that is not yet marked as cached."""
+    with suppress(OSError):
+        for source in Path(dolfinx.jit.get_options()["cache_dir"]).glob("libffcx_*.c"):
+            finished = source.with_suffix(".c.cached").exists()
+            if not finished and time.time() - source.stat().st_mtime > _COMPILING:
+                source.unlink()
 
 
 def facet_vertices(mesh: Any, facets: Indices) -> Indices:

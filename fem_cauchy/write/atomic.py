@@ -15,6 +15,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from fem_cauchy.errors import InputError
+from fem_cauchy.runtime import stopping
 
 _DRAFT = ".fem-cauchy-draft-"
 SUMMARY = "summary.json"
@@ -67,6 +68,7 @@ class Draft:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 shutil.rmtree(left)
         self.path = Path(tempfile.mkdtemp(prefix=_DRAFT, dir=folder))
+        stopping.unfinished.add(self.path)
         self._lock = (self.path / ".lock").open("w")
         with contextlib.suppress(OSError):  # some cluster file systems have no locks
             fcntl.flock(self._lock, fcntl.LOCK_EX)
@@ -82,10 +84,11 @@ class Draft:
                 os.link(self.folder / name, self.path / f".old-{name}")
         blocked = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
         try:
-            for name in stale:
-                (self.folder / name).unlink(missing_ok=True)
-            for name in new:
-                (self.path / name).replace(self.folder / name)
+            with stopping.uninterrupted():
+                for name in stale:
+                    (self.folder / name).unlink(missing_ok=True)
+                for name in new:
+                    (self.path / name).replace(self.folder / name)
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
@@ -101,3 +104,4 @@ class Draft:
     def discard(self) -> None:
         self._lock.close()
         shutil.rmtree(self.path, ignore_errors=True)
+        stopping.unfinished.discard(self.path)

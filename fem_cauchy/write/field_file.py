@@ -4,8 +4,10 @@ Rank 0 lays the file out with h5py. Every rank then writes its own rows straight
 so the writing is parallel without a parallel HDF5, and no rank holds a whole field.
 """
 
+import fcntl
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +16,7 @@ import numpy as np
 from fem_cauchy.arrays import Floats
 from fem_cauchy.problem.timeline import Timeline
 
+_PAGE = 2**16
 STATIC = ("tau",)  # the same in every frame
 
 
@@ -52,7 +55,7 @@ def lay_out(
         if timeline:
             steps, zeros = root.create_group("Steps"), np.zeros(frames, np.int64)
             steps.attrs["NSteps"] = frames
-            steps["Values"] = timeline.rising
+            steps["Values"] = timeline.rising - timeline.dated * timeline.rising[0]
             steps["PartOffsets"] = zeros
             steps["PointOffsets"] = zeros
             steps["NumberOfParts"] = zeros + 1
@@ -60,11 +63,11 @@ def lay_out(
             for name in fields:
                 stride = 0 if name in STATIC else grid.points
                 steps[f"PointDataOffsets/{name}"] = stride * np.arange(frames)
-            if timeline.dated:  # a viewer's own time can only be a number, and VTK reads only ASCII
-                texts = np.char.encode(timeline.own, "ascii", "replace").astype(object)
-                root.create_dataset("FieldData/time", data=texts, dtype=h5py.string_dtype("ascii"))
-                steps["FieldDataOffsets/time"] = np.arange(frames)
-                steps["FieldDataSizes/time"] = np.ones((frames, 2), np.int64)
+            if timeline.dated:  # a viewer's time is a number, and VTK 9.3 shows only one text
+                start = [timeline.label(0).encode("ascii", "replace")]
+                root.create_dataset("FieldData/start", data=start, dtype=h5py.string_dtype("ascii"))
+                steps["FieldDataOffsets/start"] = zeros
+                steps["FieldDataSizes/start"] = np.ones((frames, 2), np.int64)
         offsets = {}
         for name, (shape, kind) in arrays.items():
             plan = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
@@ -83,8 +86,14 @@ def _reserve(path: Path, size: int) -> None:
 def put(path: Path, offset: int, first_row: int, rows: Floats) -> None:
     """Write some rows of the array that starts at `offset`."""
     data = memoryview(np.ascontiguousarray(rows).reshape(-1).view(np.uint8))
+    start = offset + first_row * rows.itemsize * int(np.prod(rows.shape[1:]))
     with path.open("r+b") as file:
-        file.seek(offset + first_row * rows.itemsize * int(np.prod(rows.shape[1:])))
+        # Without a lock, an NFS client may write whole pages back over its neighbour's rows.
+        with suppress(OSError):  # file systems without locks, such as some Lustre, need none
+            fcntl.lockf(
+                file, fcntl.LOCK_EX, len(data) + start % _PAGE + _PAGE, start - start % _PAGE
+            )
+        file.seek(start)
         file.write(data)
 
 

@@ -166,7 +166,7 @@ def test_frames_in_the_tables(tmp_path):
     assert run("simulate", case, "--out", tmp_path / "sensors.csv", *options) == 0
     assert run("solve", case, "--out", tmp_path / "out", *QUICK) == 0
     probes = table(tmp_path / "out" / "probes.csv")
-    assert list(probes) == ["x", "y", "frame", "u", "tau", "bound", "reliable"]
+    assert list(probes) == ["x", "y", "frame", "u", "tau", "bound", "reliable", "time"]
     assert np.array_equal(probes["frame"], np.repeat([0, 1, 2], len(GRID[::7])))
     true = probes["x"] * probes["y"] + probes["frame"]
     assert np.abs(probes["u"] - true)[probes["reliable"] == 1].max() < 1e-3

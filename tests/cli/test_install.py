@@ -119,6 +119,8 @@ def test_a_missing_shared_library_is_named(tmp_path):
         ({"PMI_RANK": "1", "PMI_SIZE": "3"}, (1, 3)),
         ({"OMPI_COMM_WORLD_RANK": "0", "OMPI_COMM_WORLD_SIZE": "2"}, (0, 2)),
         ({"PMIX_RANK": "2"}, (2, 3)),
+        ({"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "3"}, (3, 4)),
+        ({"SLURM_NTASKS": "4", "SLURM_PROCID": "0"}, (0, 1)),
         ({"PMI_SIZE": ""}, (0, 1)),
     ],
 )

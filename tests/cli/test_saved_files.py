@@ -69,7 +69,7 @@ def test_dates_reach_every_output(logged):
     last = pyvista.wrap(reader.GetOutput())
     assert (reader.GetStep(), reader.GetTimeValue()) == (2, 30)
     assert last["u"].min() == pytest.approx(78, abs=0.1)
-    assert list(last.field_data["time"]) == TIMES[2:]
+    assert list(last.field_data["start"]) == TIMES[:1]
 
 
 def test_results_never_replace_the_positions(logged, capsys):

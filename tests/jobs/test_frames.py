@@ -139,3 +139,16 @@ def test_damaged_and_newer_files_are_refused(prepared, tmp_path):
     np.savez(path, header=np.frombuffer(b'{"format_version": 99}', np.uint8))
     with pytest.raises(fc.InputError, match="format version 99"):
         fc.Prepared.load(path, CASE)
+
+
+def test_more_gaps_than_functions_are_as_if_left_out():
+    readings, rng = bottom_readings(count=400), np.random.default_rng(0)
+    values = {name: np.tile(v, 2) for name, v in readings.values.items()}
+    prepared = fc.prepare(fc.Case(SQUARE, BOTTOM, readings, probes=GRID))
+    first, lost = prepared.solve(), rng.random(400) < 0.5
+    for column in values.values():
+        column[lost, 1] = np.nan
+    probes = prepared.solve(fc.Readings(readings.positions, **values), like=first).probes
+    assert probes["u"][:, 0] == pytest.approx(first.probes["u"])
+    assert np.all(np.abs(probes["u"][:, 1] - probes["u"][:, 0]) < probes["bound"][:, 1])
+    assert 1 < np.median(probes["bound"][:, 1] / probes["bound"][:, 0]) < 1.6

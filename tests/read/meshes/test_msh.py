@@ -174,5 +174,5 @@ def test_limits_and_endings(tmp_path, monkeypatch):
         with pytest.raises(InputError, match="limit"):
             read(path)
     monkeypatch.undo()
-    with pytest.raises(InputError, match=r"Did you mean '\.msh'"):
+    with pytest.raises(InputError, match=r"not read here.*\.msh"):
         read(path.rename(tmp_path / "a.mesh"))
