@@ -18,8 +18,10 @@ from fem_cauchy.inverse.observations import Observations
 _LENGTH = 3.0  # over the sensors' rms distance from their centre
 # Of the error's mean, which the readings cannot show and so long a length inflates.
 _MEAN_KEPT = 0.2
-# Gains in the log evidence. A field's own detail can give the first, so the estimate needs more.
-FOR_THE_BOUND, FOR_THE_ESTIMATE = 0.5, 6.0
+# Gains in the log evidence. A field's own detail can give 3, so the estimate needs more. Chance
+# gives the first, but only for an error that is no larger than the noise.
+_IF_LARGE, FOR_THE_BOUND, FOR_THE_ESTIMATE = 0.5, 3.0, 6.0
+_LARGE = 1.5  # times the noise
 _FEWEST = 12  # readings of a kind
 _LANDMARKS = 200  # what is finer than their spacing counts as noise
 
@@ -51,8 +53,13 @@ def correlated_error(
     rows, block = seen.complete()
     if patterns := list(_patterns(seen, positions)):
         fit = evidence.allowing([pattern[rows] for pattern in patterns]).fit(block, known)
-        if (gain := fit.log_evidence - white.log_evidence) > FOR_THE_BOUND:
-            pairs = zip(fit.correlated, patterns, strict=True)
-            factor = np.hstack([np.sqrt(weight) * pattern for weight, pattern in pairs])
+        pairs, gain = (
+            zip(fit.correlated, patterns, strict=True),
+            fit.log_evidence - white.log_evidence,
+        )
+        factor = np.hstack([np.sqrt(weight) * pattern for weight, pattern in pairs])
+        squares = (factor**2).sum(axis=1) / (fit.variances[seen.group] * seen.sigma**2)
+        large = np.any(np.bincount(seen.group, squares, len(seen.counts)) > _LARGE**2 * seen.counts)
+        if gain > (_IF_LARGE if large else FOR_THE_BOUND):
             return fit if gain > FOR_THE_ESTIMATE else white, factor
     return white, np.zeros((len(seen), 0))

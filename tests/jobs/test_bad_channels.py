@@ -55,7 +55,7 @@ def test_a_channel_that_fails_keeps_its_earlier_frames(ring):
     u[[4, 20], 3:] = 0
     result = ring.solve(fc.Readings(POINTS, u, dudn))
     assert result.summary["sensors"]["outliers"] == [
-        {"row": row, "column": "u", "frames": [3, 4, 5]} for row in (5, 21)
+        {"row": row, "column": "u", "frames": [3, 4, 5], "times": [3, 4, 5]} for row in (5, 21)
     ]
     assert all("in frames 3 to 5" in warning for warning in result.warnings)
     assert np.abs(result.probes["u"] - warm(0.85 * circle(30))[:, None]).max() < 0.1

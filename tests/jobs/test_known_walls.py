@@ -260,7 +260,7 @@ def test_the_isotherm_of_each_frame_lies_in_its_band():
     )
     line = fc.solve(cooled(readings=readings, output=fc.Output(isotherm=33))).isotherm
     true = np.where(line["frame"] == 0, 0.8, 0.15)
-    assert set(line["frame"]) == {0, 1} and list(line) == ["x", "y", "frame", "bound"]
+    assert set(line["frame"]) == {0, 1} and list(line) == [*"xy", "frame", "bound", "time"]
     assert np.all(np.abs(line["y"] - true) <= line["bound"]) and line["bound"].max() < 0.1
 
 

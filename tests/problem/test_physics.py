@@ -143,7 +143,7 @@ def test_a_logged_column_has_one_value_in_each_frame(tmp_path):
     )
     for old, new, words in (
         ("1,\n", "1,301\n", "line 3.*each frame one value"),
-        (",300", ",", "frame 1 has no"),
+        (",300", ",", "in frame 5 there is no"),
         ("Air", "Oil", "'air_temp', which a formula"),
     ):
         with pytest.raises(fc.InputError, match=words):

@@ -22,7 +22,7 @@ def test_readme_example(tmp_path):
     done = python("-c", blocks("README.md", "python")[0], cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     value, bound = map(float, re.findall(r"\[(.*?)\]", done.stdout))
-    assert abs(value - 0.065) <= bound < 0.04 and (tmp_path / "disc.png").exists()
+    assert abs(value - 0.065) <= bound < 0.02 and (tmp_path / "disc.png").exists()
 
 
 def test_api_examples(tmp_path):
