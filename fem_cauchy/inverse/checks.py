@@ -38,7 +38,9 @@ def noisier_than_stated(stated: Mask, free: Fit, frames: int) -> Mask:
 
 def _closer(other: Fit, given: Fit) -> bool:
     """Whether the data as given cannot be fitted nearly as closely as the altered ones."""
-    return bool(np.any(given.coarse & (given.variances > 2 * other.variances)))
+    return bool(
+        np.any(given.coarse & (given.freedom > 4) & (given.variances > 2 * other.variances))
+    )
 
 
 def _decisively_better(other: Fit, given: Fit, per_parameter: float) -> bool:
@@ -47,7 +49,8 @@ def _decisively_better(other: Fit, given: Fit, per_parameter: float) -> bool:
     The priors favour some fields over others by a few units for each parameter. So more than that
     is needed, unless the altered data fit more closely.
     """
-    margin = 15 + (0 if _closer(other, given) else per_parameter) * other.parameters
+    parameters = max(other.parameters, given.parameters)
+    margin = 15 + (0 if _closer(other, given) else per_parameter) * parameters
     return other.log_evidence > given.log_evidence + margin
 
 

@@ -60,12 +60,14 @@ def worst_outlier(
     kept[row] = True
     trial, place = seen.rows(kept), int(kept[:row].sum())
     wide = widened(priors, refit)
-    score = float(np.sqrt(np.mean(surprises(trial, wide, refit)[place] ** 2)))
+    predictor = Predictor(trial, wide, refit.variances)
+    score = float(np.sqrt(np.mean(predictor.surprises()[place] ** 2)))
     # Noise often grows with the signal, so a reading must also stand out from its neighbours.
     others = np.sqrt(np.mean(surprises(rest, wide, refit) ** 2, axis=1))
     nearby = _neighbours(trial, positions, place)
     local = np.sqrt(np.mean(others[nearby - (nearby > place)] ** 2))
     limit = -stdtrit(max(refit.freedom[group], 1), FALSE_ALARM / len(scores))
-    if score <= max(limit, 5, 4.5 * local):
+    # Where the priors' doubt outweighs the noise, as at a lone sensor's peak, the tails are longer.
+    if score <= max(max(limit, 5) * min(predictor.spreads[place], 3), 4.5 * local):
         return None
     return row, Outlier(int(seen.sensor[row]), int(group), score)

@@ -23,6 +23,11 @@ class Predictor:
         self._data = seen.data / sigma
         self._diagonal = 1 - (self._Q**2).sum(axis=1)
 
+    @property
+    def spreads(self) -> Floats:
+        """Each reading's standard deviation given all the others, over its noise."""
+        return 1 / np.sqrt(np.maximum(self._diagonal, 1e-10))
+
     def surprises(self, trusted: Mask | None = None) -> Floats:
         """Each reading's standard deviations from what the other `trusted` ones predict.
 
