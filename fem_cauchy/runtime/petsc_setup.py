@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from fem_cauchy.errors import SolverError
-from fem_cauchy.runtime.stack import PETSc
+from fem_cauchy.runtime.stack import PETSc, option_was_read
 
 _PREFIXES = ("body_", "collar_", "tikhonov_")
 _used: set[str] = set()  # on this rank, ever
@@ -25,7 +25,7 @@ def petsc_options(
     try:
         yield
     finally:
-        _used.update(prefix + name for name in names if database.used(name))
+        _used.update(prefix + name for name in names if option_was_read(prefix + name))
         for name in changed:
             database.delValue(name)
             if name in before:
@@ -36,7 +36,7 @@ def unused_options(comm: Any) -> list[str]:
     """Those for our solvers that are set now, but that no rank's PETSc has read. Collective."""
     database = PETSc.Options()
     names = sorted(name for name in database.getAll() if name.startswith(_PREFIXES))
-    used = {name for name in names if name in _used or database.used(name)}
+    used = {name for name in names if name in _used or option_was_read(name)}
     return sorted(set(names).difference(*comm.allgather(used)))
 
 

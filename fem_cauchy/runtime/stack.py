@@ -1,6 +1,7 @@
 """The one place that imports DOLFINx, PETSc and SLEPc, and that knows how their versions differ."""
 
 # ruff: noqa: I001
+import ctypes
 import tempfile
 import time
 import warnings
@@ -94,6 +95,15 @@ def _remove_stale_locks() -> None:
             finished = source.with_suffix(".c.cached").exists()
             if not finished and time.time() - source.stat().st_mtime > _COMPILING:
                 source.unlink()
+
+
+def option_was_read(name: str) -> bool:
+    """Whether PETSc has asked for an option that is set. Debian's petsc4py lacks `Options.used`."""
+    if hasattr(PETSc.Options, "used"):
+        return bool(PETSc.Options().used(name))
+    answer = ctypes.c_int(0)
+    ctypes.CDLL(PETSc.__file__).PetscOptionsUsed(None, name.encode(), ctypes.byref(answer))
+    return bool(answer.value)
 
 
 def facet_vertices(mesh: Any, facets: Indices) -> Indices:
