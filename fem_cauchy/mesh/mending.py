@@ -9,7 +9,7 @@ from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.mesh import repair
 from fem_cauchy.mesh.boundary import hinges
 from fem_cauchy.mesh.locate import near_pairs
-from fem_cauchy.mesh.shells import edge_uses, rims
+from fem_cauchy.mesh.shells import open_edges, rims
 
 type Triangles = tuple[Floats, Indices, Indices]  # points, triangles, and a tag for each
 
@@ -18,7 +18,7 @@ _NARROW = 0.15  # of an edge's length: a crack is no wider
 
 def stitched(points: Floats, triangles: Indices, tags: Indices) -> Triangles:
     """Where two faces divide their common edge differently, each gets the other's vertices."""
-    edges = _open_edges(triangles)
+    edges = open_edges(triangles)
     if not len(edges):
         return points, triangles, tags
     loose, shortest = np.unique(edges), np.full(len(points), np.inf)
@@ -32,7 +32,7 @@ def stitched(points: Floats, triangles: Indices, tags: Indices) -> Triangles:
     proper = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
     rows, owners = triangles[proper].tolist(), tags[proper].tolist()
     holder = {frozenset(e): k for k, row in enumerate(rows) for e in pairwise([*row, row[0]])}
-    for a, *between, b in _along_edges(points, _open_edges(triangles[proper])):
+    for a, *between, b in _along_edges(points, open_edges(triangles[proper])):
         old = holder[frozenset((a, b))]
         (apex,) = set(rows[old]) - {a, b}
         if apex not in between:
@@ -41,11 +41,6 @@ def stitched(points: Floats, triangles: Indices, tags: Indices) -> Triangles:
             owners += [owners[old]] * len(others)
             holder[frozenset((b, apex))] = len(rows) - 1
     return points, np.array(rows), np.array(owners)
-
-
-def _open_edges(triangles: Indices) -> Indices:
-    edges, uses = edge_uses(triangles)
-    return edges[uses == 1]
 
 
 def _along_edges(points: Floats, edges: Indices) -> list[list[int]]:

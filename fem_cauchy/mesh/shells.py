@@ -28,10 +28,14 @@ def edge_uses(triangles: Indices) -> tuple[Indices, Indices]:
     return ends[first], counts
 
 
+def open_edges(triangles: Indices) -> Indices:
+    edges, uses = edge_uses(triangles)
+    return edges[uses == 1]
+
+
 def rims(triangles: Indices) -> list[Indices]:
     """The edges (n × 2) around each hole."""
-    edges, uses = edge_uses(triangles)
-    edges = edges[uses == 1]
+    edges = open_edges(triangles)
     return [edges[rows] for rows in components(edges, edges.max() + 1)] if len(edges) else []
 
 
@@ -99,9 +103,13 @@ def components(facets: Indices, count: int) -> list[Indices]:
 
     links = (facets[:, :-1].ravel(), facets[:, 1:].ravel())
     graph = coo_array((np.ones(len(links[0])), links), shape=(count, count))
-    shell = connected_components(graph, directed=False)[1][facets[:, 0]]
-    order = np.argsort(shell, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(shell[order])) + 1)
+    return rows_of(connected_components(graph, directed=False)[1][facets[:, 0]])
+
+
+def rows_of(labels: Indices) -> list[Indices]:
+    """The rows that have each label, in the labels' order."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
 def _surrounds_origin(corners: Floats) -> bool:

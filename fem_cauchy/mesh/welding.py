@@ -11,7 +11,7 @@ from fem_cauchy.errors import InputError
 from fem_cauchy.mesh import mending, repair, soundness
 from fem_cauchy.mesh.blocks import Block, Contents, Label
 from fem_cauchy.mesh.from_blocks import check_numbers
-from fem_cauchy.mesh.shells import check_closed, edge_uses, rims
+from fem_cauchy.mesh.shells import check_closed, edge_uses, open_edges, rims
 from fem_cauchy.mesh.simplices import split_facets
 from fem_cauchy.mesh.surface import Surface
 
@@ -45,9 +45,10 @@ def joined(
         points, triangles, tags = mending.with_lids(points, triangles, tags, widest_hole or 0)
         closed = left - len(rims(triangles))
         notes += [f"{closed} hole(s) in {source} were closed."] if closed else []
+    loose = open_edges(triangles)
     for path in files:  # name the open file, unless the files are patches of one surface
         of_file = np.array([own[0][0] == path.stem for own in kinds])[tags]
-        if (found := rims(triangles)) and np.isin(np.vstack(found), triangles[of_file]).all():
+        if len(loose) and np.isin(loose, triangles[of_file]).all():
             check_closed(points, triangles[of_file], str(path))
     check_closed(points, triangles, source)
     points, triangles, tags = mending.without_flat_triangles(points, triangles, tags)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.mesh.boundary import CORNER, components
+from fem_cauchy.mesh.shells import rows_of
 from fem_cauchy.mesh.surface import Surface
 
 
@@ -66,11 +67,6 @@ def _without_slivers(surface: Surface, chart: Indices, sizes: Floats) -> Indices
     wanted = thin[links[:, 0]] & (scores > 0)
     links = links[wanted][np.argsort(-scores[wanted], kind="stable")]
     return components(len(areas), links[np.unique(links[:, 0], return_index=True)[1]])[chart]
-
-
-def rows_of(labels: Indices) -> list[Indices]:
-    order = np.argsort(labels, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
 def curves(

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.mesh.curved import determinants
+from fem_cauchy.mesh.shells import rows_of
 from fem_cauchy.mesh.surface import Surface
 from fem_cauchy.meshing import charts
 from fem_cauchy.meshing.fill import fill_curves
@@ -76,7 +77,7 @@ def remesh(
         for beside in chart[surface.pairs[hinges[0]]]:
             outlines[beside].append(edges[-1])
     on_curves, lifted, triangles, origins = np.vstack(points), np.vstack(lifts), [], []
-    for number, rows in enumerate(charts.rows_of(chart)):
+    for number, rows in enumerate(rows_of(chart)):
         rim, segments = np.unique(np.vstack(outlines[number]), return_inverse=True)
         plane, segments = _Plane(surface, rows), segments.reshape(-1, 2)
         flat = plane.down(on_curves[rim] - (0 if plane.is_level else lifted[rim]))

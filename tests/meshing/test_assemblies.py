@@ -14,14 +14,6 @@ from fem_cauchy.meshing.generate import Sizing, measure
 from fem_cauchy.meshing.source import open_body
 
 
-@pytest.fixture
-def occ():
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    yield gmsh.model.occ
-    gmsh.finalize()
-
-
 def saved(path):
     gmsh.model.occ.synchronize()
     gmsh.write(str(path))

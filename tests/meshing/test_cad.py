@@ -24,14 +24,6 @@ Curve Loop(1) = {1:4}; Plane Surface(1) = {1};
 OCC = 'SetFactory("OpenCASCADE");\n'
 
 
-@pytest.fixture
-def session():
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    yield gmsh.model.occ
-    gmsh.finalize()
-
-
 def test_script_far_from_the_origin(tmp_path):
     text = """a = 1e6; Point(1) = {a, a, 0}; Point(2) = {a + 1, a, 0}; Point(3) = {a, a + 1, 0};
     Line(1) = {1, 2}; Circle(2) = {2, 1, 3}; Line(3) = {3, 1};
@@ -152,10 +144,10 @@ def test_bad_scripts(tmp_path, text, message):
 
 
 @pytest.mark.parametrize("ending", ["step", "brep"])
-def test_touching_solids_become_regions(tmp_path, session, ending):
-    session.addBox(0, 0, 0, 2, 2, 2)
-    session.addBox(2, 0.5, 0.5, 1, 1, 1)
-    session.synchronize()
+def test_touching_solids_become_regions(tmp_path, occ, ending):
+    occ.addBox(0, 0, 0, 2, 2, 2)
+    occ.addBox(2, 0.5, 0.5, 1, 1, 1)
+    occ.synchronize()
     gmsh.write(str(path := tmp_path / f"a.{ending}"))
     mesh = mesh_of(Sizing(1.0), file=path)
     assert measure(mesh) == pytest.approx(9)
@@ -167,9 +159,9 @@ def test_touching_solids_become_regions(tmp_path, session, ending):
 
 
 @pytest.mark.parametrize("unit", ["milli", "metre", "inch"])
-def test_step_keeps_its_own_numbers(tmp_path, session, unit):
-    session.addDisk(0, 0, 0, 3, 3)
-    session.synchronize()
+def test_step_keeps_its_own_numbers(tmp_path, occ, unit):
+    occ.addDisk(0, 0, 0, 3, 3)
+    occ.synchronize()
     gmsh.write(str(path := tmp_path / "disc.stp"))
     text, millimetre = path.read_text(), "( LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.MILLI.,.METRE.) );"
     assert millimetre in text
@@ -185,9 +177,9 @@ def test_step_keeps_its_own_numbers(tmp_path, session, unit):
 
 
 @pytest.mark.parametrize("ending", ["geo", "msh", "step", "brep"])
-def test_option_files_do_not_run(tmp_path, session, ending):
-    session.addRectangle(0, 0, 0, 1, 1)
-    session.synchronize()
+def test_option_files_do_not_run(tmp_path, occ, ending):
+    occ.addRectangle(0, 0, 0, 1, 1)
+    occ.synchronize()
     gmsh.model.mesh.generate(2)
     path, marker = tmp_path / f"a.{ending}", tmp_path / "marker"
     path.write_text(SQUARE) if ending == "geo" else gmsh.write(str(path))
@@ -211,11 +203,11 @@ def test_disguised_scripts_do_not_run(tmp_path, ending, header):
     assert not marker.exists()
 
 
-def test_the_callers_gmsh_is_left_alone(tmp_path, session, capfd):
+def test_the_callers_gmsh_is_left_alone(tmp_path, occ, capfd):
     expected = mesh_of(Sizing(0.3), shape="disc")
     gmsh.model.add("mine")
-    session.addBox(0, 0, 0, 1, 1, 1)
-    session.synchronize()
+    occ.addBox(0, 0, 0, 1, 1, 1)
+    occ.synchronize()
     gmsh.option.setNumber("Mesh.MeshSizeMax", 0.01)
     handler = signal.getsignal(signal.SIGINT)
     from_text(tmp_path / "a.geo", SQUARE + 'General.Terminal = 1; Printf("hello");')

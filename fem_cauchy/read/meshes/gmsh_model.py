@@ -24,6 +24,13 @@ def entities(dim: int) -> list[int]:
     return [tag for _, tag in gmsh.model.getEntities(dim)]
 
 
+def mesh_dimension() -> int:
+    """That of the elements: a file also lists the entities whose elements were not saved."""
+    import gmsh
+
+    return next((dim for dim in (3, 2) if len(gmsh.model.mesh.getElementTypes(dim))), 1)
+
+
 def physical_labels(dim: int) -> dict[int, list[Label]]:
     """The physical groups of each entity that is in any."""
     import gmsh

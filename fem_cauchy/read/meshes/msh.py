@@ -43,16 +43,9 @@ def _merge(path: Path) -> None:
         gmsh.merge(str(path))
 
 
-def _dimension() -> int:
-    """That of the elements: a file also lists the entities whose elements were not saved."""
-    import gmsh
-
-    return next((dim for dim in (3, 2) if len(gmsh.model.mesh.getElementTypes(dim))), 1)
-
-
 def _read(path: Path) -> tuple[Floats, list[Block]]:
     _merge(path)
-    return gmsh_model.copy_mesh(gmsh_model.body_labels(_dimension()))
+    return gmsh_model.copy_mesh(gmsh_model.body_labels(gmsh_model.mesh_dimension()))
 
 
 def _read_version_2(path: Path) -> tuple[Floats, list[Block]]:
@@ -65,7 +58,7 @@ def _read_version_2(path: Path) -> tuple[Floats, list[Block]]:
 
     gmsh_model.set_options({"Mesh.SwitchElementTags": 1})
     _merge(path)
-    dim = _dimension()
+    dim = gmsh_model.mesh_dimension()
     labels: dict[int, dict[int, list[Label]]] = {
         d: {
             tag: [(gmsh_model.physical_name(d, tag), tag)]

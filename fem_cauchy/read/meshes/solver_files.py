@@ -102,7 +102,7 @@ def _with_gmsh(path: Path, ending: str) -> int:
     with tempfile.TemporaryDirectory() as folder, worker.bounded_by(path):
         (link := Path(folder, f"body{ending}")).symlink_to(path)
         gmsh.merge(str(link))
-    return next((dim for dim in (3, 2) if len(gmsh.model.mesh.getElementTypes(dim))), 1)
+    return gmsh_model.mesh_dimension()
 
 
 def read_unv(path: Path) -> Contents:
