@@ -14,7 +14,7 @@ if model.comm.size == 1:
     x, b = solver.matrix.createVecs()
     b.set(1.0)
     start = time.perf_counter()
-    for _ in range(prepared._tables.functions.traces.shape[1]):
+    for _ in range(prepared._tables.functions.traces.width):
         solver.ksp.solve(b, x)
     seconds["loop"] = time.perf_counter() - start
 if model.comm.rank == 0:

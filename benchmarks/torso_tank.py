@@ -44,7 +44,7 @@ def matrices(prepared: fc.Prepared) -> tuple[np.ndarray, np.ndarray]:
 def second_order(prepared: fc.Prepared, readings: np.ndarray) -> dict:
     """Tikhonov with the cage's second derivatives as the penalty, and each frame's L-curve."""
     (K, to_cage), norms = matrices(prepared), prepared._model.geometry.norms
-    traces, free = prepared._tables.functions.traces, prepared._tables.functions.basis.free
+    traces, free = prepared._tables.functions.traces.own, prepared._tables.functions.basis.free
     laplacian = (norms.slope.T @ norms.slope @ traces)[norms.mass > 0]
     T = compact(np.linalg.pinv(laplacian / np.sqrt(norms.mass[norms.mass > 0, None]), rcond=1e-9))
     U, s, Vt = np.linalg.svd((K - K.mean(axis=0)) @ T, full_matrices=False)

@@ -13,10 +13,9 @@ from functools import partial
 
 from fem_cauchy.affine import Responses
 from fem_cauchy.basis.base_functions import Family, base_functions
-from fem_cauchy.basis.collars import ROUND, Collar, choose_collars, conforming, enlarge
+from fem_cauchy.basis.collars import Collar, choose_collars, conforming, enlarge
 from fem_cauchy.basis.families import join_families
 from fem_cauchy.basis.model import BaseFunctions
-from fem_cauchy.basis.round_collars import round_family
 from fem_cauchy.fem.harmonic_measure import HarmonicMeasure
 from fem_cauchy.fem.misfit import paper_misfit
 from fem_cauchy.fem.model import Model
@@ -28,6 +27,7 @@ from fem_cauchy.inverse.observe import observe, observe_like
 from fem_cauchy.problem.readings import Readings
 from fem_cauchy.relinearise import frame_by_frame
 from fem_cauchy.runtime.parallel import large, on_root
+from fem_cauchy.two_levels import corrected_fit, corrected_like
 from fem_cauchy.uncertain import Corrections, fit_like, fit_uncertain
 
 
@@ -39,10 +39,12 @@ class Tables:
     unknowns: int
     functions: BaseFunctions | None = None
     responses: Responses | None = None  # None where they depend on the readings
+    levels: int = 1  # if 2, the responses' matrices are those of the coarse level
 
 
 def prepare(model: Model, tau_only: bool = False) -> Tables:
     """Steps 1, 2 and 4."""
+    model.has_basis = not tau_only
     functions = None if tau_only else base_harmonic_functions(model)
     model.body = None  # the factors need the room
     tau = HarmonicMeasure.of(model.forward, model.setup, model.case.output.threshold)  # step 4
@@ -50,7 +52,7 @@ def prepare(model: Model, tau_only: bool = False) -> Tables:
     if functions and model.laws.one_operator:  # K and d₀, and the same for every answer
         meter = Meter(model.forward, model.setup, functions.traces)
         responses = meter.tabulate([model.laws.first_inputs])
-    return Tables(tau, model.forward.space.size, functions, responses)
+    return Tables(tau, model.forward.space.size, functions, responses, model.levels)
 
 
 def base_harmonic_functions(model: Model) -> BaseFunctions:
@@ -58,8 +60,6 @@ def base_harmonic_functions(model: Model) -> BaseFunctions:
     geometry, method = model.geometry, model.case.method.resolved()
 
     def family_of(collar: Collar) -> Family:
-        if collar.kind == ROUND:
-            return round_family(geometry.outline, collar, geometry.trace.points)
         enlarged = enlarge(geometry, body, collar)  # step 1
         return base_functions(enlarged, collar, geometry.trace.points)  # step 2
 
@@ -95,29 +95,39 @@ def _fit(
     assert sensors
     misfit = paper_misfit(sensors, model.geometry.size, str(inverse.method.functional))
 
-    def choose(linear: LinearModel) -> Estimator:
+    def choose(linear: LinearModel, rough: bool = False) -> Estimator:
         """L, the noise and α. Rank 0 chooses, so that all ranks agree."""
         if like:
             return replace(like.estimator, findings=replace(like.estimator.findings, outliers=()))
         seen = observe(readings, linear, sensors.usable(readings, model.laws.driven))  # d, d₀ and K
         seen = corrections.of_rows(seen)
         undecided = sensors.values_alone(readings) and bool(model.geometry.walls.hidden.any())
-        return on_root(model.comm, lambda: inverse.estimator(linear, seen, misfit, undecided))
+        return on_root(
+            model.comm, lambda: inverse.estimator(linear, seen, misfit, undecided, rough)
+        )
 
     if linear is None:
         return frame_by_frame(
             model, functions, readings, corrections.inputs(model, readings), choose
         )
     if like:
-        linear = replace(
-            linear, responses=like.responses, centres={like.estimator.centre: like.centre}
-        )
+        responses = like.defects.coarse if like.defects else like.responses
+        linear = replace(linear, responses=responses, centres={like.estimator.centre: like.centre})
     other_laws = bool(corrections.applied) and not like
     if other_laws or not model.laws.steady:  # then each frame has a d₀ of its own
         frames = corrections.inputs(model, readings)[: 1 if model.laws.steady else None]
         meter = Meter(model.forward, model.setup, functions.traces)
         responses = meter.tabulate(frames, None if other_laws else linear.responses)
         linear = LinearModel.of(functions, responses, linear.constant_solves)
-    estimator = choose(linear)
-    seen = observe_like(estimator.seen, readings, linear, outliers=estimator.findings.outliers)
-    return [estimate(estimator, linear.responses, linear.centres[estimator.centre], seen)]  # b̃
+
+    def fit(linear: LinearModel, estimator: Estimator) -> Estimate:
+        seen = observe_like(estimator.seen, readings, linear, outliers=estimator.findings.outliers)
+        return estimate(estimator, linear.responses, linear.centres[estimator.centre], seen)  # b̃
+
+    if model.levels == 1:
+        return [fit(linear, choose(linear))]
+    model.forward.suit(corrections.inputs(model, readings)[0])
+    meter = Meter(model.forward, model.setup, functions.traces)
+    if like:
+        return [corrected_like(meter, linear, like, choose(linear), fit)]
+    return [corrected_fit(meter, functions, linear, corrections.defects, choose, fit)]

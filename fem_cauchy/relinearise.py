@@ -3,7 +3,8 @@
 That is so where a law depends on u, or where h or the conductivity changes from frame to frame.
 Each sweep solves every frame's nonlinear problem for its present coefficients, linearises about
 that field, and estimates the coefficients again. All frames share the prior, the noise and α. The
-bounds are those of the last linearisation. Collective.
+bounds are those of the last linearisation. On two levels, the matrices are the coarse level's and
+the offsets make them exact at the present field. Collective.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,6 +20,7 @@ from fem_cauchy.basis.model import BaseFunctions
 from fem_cauchy.fem.model import Model
 from fem_cauchy.fem.newton import CURE, NotConverged, solve_frame
 from fem_cauchy.fem.responses import Meter
+from fem_cauchy.inverse.defects import exact_at
 from fem_cauchy.inverse.estimate import Estimate, estimate
 from fem_cauchy.inverse.estimator import Estimator, adapted
 from fem_cauchy.inverse.linear_model import LinearModel
@@ -26,6 +28,7 @@ from fem_cauchy.inverse.observe import observe_like
 from fem_cauchy.problem.laws import Inputs, OutOfRange
 from fem_cauchy.problem.readings import Readings
 from fem_cauchy.runtime.parallel import shared_out
+from fem_cauchy.two_levels import CoarseTooPoor, widened
 
 _SWEEPS = 30
 _CHOOSING = 8  # sweeps. Then the choices stay, lest two of them take turns for ever.
@@ -50,9 +53,11 @@ def frame_by_frame(
 
     before = wanted = _start(model, functions, readings)
     model.forward.forget()  # so that no answer depends on an earlier solve
+    responses: tuple[Responses, ...] = ()
     for sweep in range(_SWEEPS):
-        if laws.nonlinear or sweep == 0:
-            steps = [_step(meter, before[:, f], wanted[:, f], inputs[f]) for f in frames]
+        if laws.nonlinear or sweep == 0 or model.levels == 2:
+            kept = [None] * len(frames) if laws.nonlinear or sweep == 0 else responses
+            steps = [_step(meter, before[:, f], wanted[:, f], inputs[f], kept[f]) for f in frames]
             responses, about, ranges = zip(*steps, strict=True)
         before = np.column_stack(about) if laws.nonlinear else wanted
         if sweep < _CHOOSING:
@@ -64,7 +69,9 @@ def frame_by_frame(
         wanted = np.hstack([one.coefficients for one in found])
         changes = np.abs(functions.traces @ (wanted - before)).max(axis=0)
         if changes.max() <= _TOLERANCE * max(ranges) + 1e-9 * np.abs(wanted).max():
-            return found
+            return found if model.levels == 1 else widened(meter, found)
+    if model.levels == 2:
+        raise CoarseTooPoor("The linearisations did not converge on two levels")
     raise NotConverged(
         f"{model.case.source}: the reconstruction did not converge "
         f"{readings.timeline.when(changes.argmax())}: after {_SWEEPS} linearisations u still "
@@ -82,7 +89,7 @@ def _start(model: Model, functions: BaseFunctions, readings: Readings) -> Floats
 
 
 def _step(
-    meter: Meter, start: Floats, end: Floats, inputs: Inputs
+    meter: Meter, start: Floats, end: Floats, inputs: Inputs, kept: Responses | None
 ) -> tuple[Responses, Floats, float]:
     """Linearise as near to `end` as a solution exists. Also there, and the range of its field."""
     for halvings in range(_HALVINGS + 1):
@@ -94,7 +101,11 @@ def _step(
             if halvings == _HALVINGS or np.array_equal(start, end):
                 raise
     low, high = meter.forward.space.extremes(field)
-    return meter.tabulate([inputs]), coefficients, high - low
+    responses = kept or meter.tabulate([inputs])
+    if meter.forward.plan.levels == 2:
+        exact = meter.read(field, meter.forward.linearisation.loads(inputs))
+        responses = exact_at(responses, coefficients[:, None], exact)
+    return responses, coefficients, high - low
 
 
 def _pooled(responses: tuple[Responses, ...], coefficients: Floats) -> Responses:

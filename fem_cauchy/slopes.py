@@ -15,6 +15,7 @@ from fem_cauchy.problem.laws import Inputs
 from fem_cauchy.problem.readings import Readings
 from fem_cauchy.problem.uncertainty import MESH, POSITION, ROUGHNESS, Input
 from fem_cauchy.runtime.parallel import on_root
+from fem_cauchy.runtime.rows import Tall
 
 _NEIGHBOURS = 8  # among which a sensor's error of the mesh is averaged
 
@@ -72,7 +73,7 @@ def _ambients(model: Model) -> Floats:
 
 
 def perturb(
-    model: Model, traces: Floats, piece: Bounded, frames: Sequence[Inputs], given: Sequence[Input]
+    model: Model, traces: Tall, piece: Bounded, frames: Sequence[Inputs], given: Sequence[Input]
 ) -> Perturbations:
     """With no shift, and the spread that is stated. `frames` has the inputs of the piece's."""
     chosen, mix = on_root(model.comm, partial(key_frames, _states(piece)))
@@ -101,7 +102,7 @@ def perturb(
     return Perturbations(inputs, keys, slopes, mix, np.zeros(len(inputs)), spread, scatter)
 
 
-def sensitivity(model: Model, traces: Floats, keys: Sequence[tuple[Floats, Inputs]]) -> Sensitivity:
+def sensitivity(model: Model, traces: Tall, keys: Sequence[tuple[Floats, Inputs]]) -> Sensitivity:
     return Sensitivity(model, [Key(traces @ coefficients, inputs) for coefficients, inputs in keys])
 
 

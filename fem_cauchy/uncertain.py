@@ -14,6 +14,7 @@ import numpy as np
 from fem_cauchy.arrays import Floats
 from fem_cauchy.fem.mesh_error import finer_case
 from fem_cauchy.fem.model import Model
+from fem_cauchy.inverse.defects import Defects
 from fem_cauchy.inverse.estimate import Estimate, estimate
 from fem_cauchy.inverse.learning import learn
 from fem_cauchy.inverse.matrices import compact
@@ -23,6 +24,7 @@ from fem_cauchy.problem.laws import Inputs
 from fem_cauchy.problem.readings import Readings
 from fem_cauchy.problem.uncertainty import IN_THE_LAWS, MESH, RELATIVE, Input
 from fem_cauchy.runtime.parallel import on_root
+from fem_cauchy.runtime.rows import Tall
 from fem_cauchy.slopes import perturb, uncertain_inputs
 
 _SWEEPS = 8
@@ -41,6 +43,7 @@ class Corrections:
     scatter: Mapping[str, Floats] = field(default_factory=dict)
     shared: Mapping[str, Floats] = field(default_factory=dict)  # J, for one standard deviation
     noise: Mapping[str, float] = field(default_factory=dict)
+    defects: Defects | None = None  # of the coarse level, with these θ in the laws
 
     def inputs(self, model: Model, readings: Readings) -> list[Inputs]:
         frames = range(readings.frames)
@@ -58,7 +61,7 @@ class Corrections:
 type Fitter = Callable[[Readings, Corrections], list[Estimate]]
 
 
-def fit_uncertain(model: Model, traces: Floats, readings: Readings, fit: Fitter) -> list[Estimate]:
+def fit_uncertain(model: Model, traces: Tall, readings: Readings, fit: Fitter) -> list[Estimate]:
     """The estimates, with their perturbations."""
     given, corrections, before = uncertain_inputs(model, readings), Corrections(), None
     sigmas = np.array([one.sigma for one in (*given, given[-1])])
@@ -87,7 +90,7 @@ def fit_uncertain(model: Model, traces: Floats, readings: Readings, fit: Fitter)
 
 
 def fit_like(
-    model: Model, traces: Floats, readings: Readings, fit: Fitter, like: Estimate
+    model: Model, traces: Tall, readings: Readings, fit: Fitter, like: Estimate
 ) -> list[Estimate]:
     """With the θ of an earlier estimate."""
     earlier = like.perturbations
@@ -135,7 +138,7 @@ def _values(applied: Mapping[str, float], piece: Estimate) -> Floats:
 
 def _perturbed(
     model: Model,
-    traces: Floats,
+    traces: Tall,
     readings: Readings,
     fitted: list[Estimate],
     corrections: Corrections,
@@ -158,7 +161,7 @@ def _shifted(piece: Estimate, shift: Floats, spread: Floats) -> Estimate:
     found = replace(_own(piece), shift=shift, spread=spread)
     seen = replace(piece.seen, offset=piece.seen.offset + found.moved(found.at_rows(piece.seen)))
     again = estimate(piece.estimator, piece.responses, piece.centre, seen)
-    return replace(again, frames=piece.frames, perturbations=found)
+    return replace(again, frames=piece.frames, perturbations=found, defects=piece.defects)
 
 
 def _scatter(pieces: Sequence[Estimate], source: str | None = None) -> dict[str, Floats]:
@@ -176,7 +179,8 @@ def _corrections(
 ) -> Corrections:
     inputs, estimator = _own(pieces[0]).inputs, pieces[0].estimator
     in_laws = np.array([one.kind in IN_THE_LAWS for one in inputs])
-    if np.any((np.abs(found - applied) > _SETTLED * deviations)[in_laws]):
+    other_laws = np.any((np.abs(found - applied) > _SETTLED * deviations)[in_laws])
+    if other_laws:
         least = np.where([one.kind in RELATIVE for one in inputs], _LEAST_FACTOR - 1, -np.inf)
         applied = np.maximum(found, least) * in_laws
     scatter, sigmas = _scatter(pieces), np.array([one.sigma for one in inputs])
@@ -195,4 +199,5 @@ def _corrections(
         scatter=scatter,
         shared=shared,
         noise={name: float(own.mean()) for name, own in noise.items() if len(own)},
+        defects=None if other_laws else pieces[0].defects,
     )

@@ -8,15 +8,18 @@ from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.basis.collars import Collar, Enlarged
 from fem_cauchy.basis.modes import share_out, smoothest_modes
 from fem_cauchy.errors import InputError
+from fem_cauchy.fem.dirichlet import Dirichlet
+from fem_cauchy.fem.distribution import Distribution
 from fem_cauchy.fem.forms import Forms, entry_size
 from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.norms import BoundaryNorms
-from fem_cauchy.fem.operator import Dirichlet, Operator
-from fem_cauchy.fem.space import Space
+from fem_cauchy.fem.operator import Operator
+from fem_cauchy.fem.space import Space, distribute
 from fem_cauchy.fem.trace import Trace
 from fem_cauchy.mesh.boundary import BoundaryMesh
 from fem_cauchy.mesh.curves import Chain, chains
 from fem_cauchy.mesh.locate import locate
+from fem_cauchy.runtime.rows import Rows
 from fem_cauchy.runtime.stack import MPI
 
 
@@ -37,7 +40,7 @@ class Family:
 
     width: float
     phi: BoundaryFunctions
-    traces: Floats  # wᵢ at the nodes of ∂Ω, or their coefficients in the common basis
+    traces: Floats  # wᵢ at some nodes of ∂Ω, or their coefficients in the common basis
     conforming: bool = True
 
     @property
@@ -58,7 +61,7 @@ def boundary_functions(trace: Trace, norms: BoundaryNorms, kind: str, n: int) ->
     tiles = tiles[(norms.mass[tiles] > 0).all(axis=1)]
     loops = chains(tiles) if trace.dim == 2 else []
     if kind == "smooth" and not (loops and all(loop.closed for loop in loops)):
-        modes = smoothest_modes(trace.points, norms, n)
+        modes = smoothest_modes(trace.points, norms, n, Rows.of_count(MPI.COMM_SELF, len(trace)))
         values, pieces, waves = modes.values, modes.pieces, modes.waves
     else:
         lengths = np.array([loop.lengths(trace.points)[-1] for loop in loops])
@@ -109,11 +112,14 @@ def base_functions(enlarged: Enlarged, collar: Collar, points: Floats) -> Family
     spots, inside = locate(enlarged.mesh, points)
     if not inside.all():
         raise InputError("the collar does not enclose the body")
-    space = Space.distributed(MPI.COMM_SELF, enlarged.mesh, trace)
+    mesh, order, numbers = distribute(MPI.COMM_SELF, enlarged.mesh)
+    space = Space(mesh, trace, order, numbers)
     sampler = space.sampler(Functionals.values(enlarged.degree, spots))
     conductivity = enlarged.conductivity / entry_size(enlarged.conductivity.max(), space)
-    laplace = Operator(space, Forms(space).matrix(space.own_share(conductivity)))
-    dirichlet = Dirichlet(laplace, np.ones(len(trace), bool), "collar_")
+    laplace = Operator(space, Forms(space).matrix(conductivity[numbers]))
+    dirichlet = Dirichlet(
+        laplace, np.ones(len(trace), bool), "collar_", Distribution(1, direct=True)
+    )
     blocks = dirichlet.blocks(phi.values.shape[1])
     w = np.hstack([sampler(dirichlet.extend(phi.values[:, block])) for block in blocks])
     dirichlet.destroy()

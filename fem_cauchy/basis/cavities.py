@@ -50,6 +50,7 @@ def _fields(places: Floats, points: Floats, project: Floats) -> Floats:
     found = np.zeros((len(project), places.size))
     for nodes in np.array_split(np.arange(len(points)), 1 + len(points) // 5000):
         offsets = points[nodes, None] - places
-        offsets /= np.linalg.norm(offsets, axis=2, keepdims=True) ** 3
+        squares = np.einsum("npd,npd->np", offsets, offsets)
+        offsets /= (squares * np.sqrt(squares))[..., None]
         found += project[:, nodes] @ offsets.reshape(len(nodes), -1)
     return found

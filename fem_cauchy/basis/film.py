@@ -8,25 +8,26 @@ sheet. Behind a film, −k ∂w/∂ν = h (w − φ), it is the flux that is smo
 import numpy as np
 
 from fem_cauchy.arrays import Floats
-from fem_cauchy.basis.modes import Modes
+from fem_cauchy.fem.dirichlet import Dirichlet
 from fem_cauchy.fem.model import Model
-from fem_cauchy.fem.operator import Dirichlet
+from fem_cauchy.runtime.rows import Tall
 
 _THICKNESS = 0.02  # of the body's size, for a film of its poorest conductor
 
 
-def film_traces(model: Model, modes: Modes) -> Floats:
-    """The w for the modes φ, at the trace nodes. Collective."""
+def film_traces(model: Model, modes: Tall) -> Floats:
+    """The w for the modes φ, at the same nodes. Collective."""
     forward, geometry = model.forward, model.geometry
     terms, space, linearisation = forward.walls, forward.space, forward.linearisation
     h = geometry.conductivity.min() / (_THICKNESS * geometry.size)
     on_open = h * np.repeat(geometry.walls.open, terms.per_facet) / forward.volume.scale
     known = 0 if linearisation.slope is None else linearisation.slope / forward.volume.scale
     fixed, film = geometry.trace.touching(geometry.walls.fixed), terms.matrix(on_open)
-    direct, exchange = forward.distribution.direct, terms.matrix(on_open + known)
-    problem = Dirichlet(linearisation.operator, fixed, "body_", direct, exchange)
-    loads = ~fixed[:, None] * (film @ modes.values)
-    blocks = (space.from_nodes @ loads[:, block] for block in problem.blocks(loads.shape[1]))
-    traces = np.hstack([space.on_boundary(problem.solver.solve(None, block)) for block in blocks])
+    plan = model.plan_for(rough=0, exact=modes.width)
+    problem = Dirichlet(linearisation.operator, fixed, "body_", plan, terms.matrix(on_open + known))
+    traces = np.empty(modes.own.shape)
+    for block in problem.blocks(modes.width):
+        loads = space.from_nodes @ (~fixed[:, None] * (film @ modes.columns(block)))
+        traces[:, block] = space.on_boundary(problem.solver.solve(None, loads))[modes.rows.own]
     problem.destroy()
     return traces

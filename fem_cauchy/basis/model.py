@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.runtime.rows import Tall
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Continued:
 class BaseFunctions:
     """The N functions by their values on ∂Ω (nodes × N), and where they came from."""
 
-    traces: Floats
+    traces: Tall
     basis: Basis
     collars: tuple[CollarUsed, ...]
     notes: tuple[str, ...]

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 import scipy.linalg
-from scipy.special import sph_harm_y
+from scipy.special import sph_harm_y_all
 
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.basis.base_functions import BoundaryFunctions, Family
@@ -31,7 +31,8 @@ def round_family(outline: Outline, collar: Collar, points: Floats) -> Family:
         degree = _CAVITY_DEGREE if piece else outer_degree
         waves, n = _harmonics(points - centre, degree)
         distances = np.linalg.norm(points - centre, axis=1, keepdims=True) / radius
-        traces.append(waves * distances ** (-n - 1 if piece else n))
+        powers = np.arange(degree + 1)
+        traces.append(waves * (distances ** (-powers - 1 if piece else powers))[:, n])
         values.append(_harmonics(directions, degree)[0])
         degrees.append(n)
     n = np.concatenate(degrees)
@@ -80,5 +81,8 @@ def _harmonics(x: Floats, degree: int) -> tuple[Floats, Indices]:
     n = np.repeat(np.arange(degree + 1), 2 * np.arange(degree + 1) + 1)
     m = np.arange(len(n)) - n * (n + 1)
     polar, around = np.arctan2(np.hypot(x[:, 0], x[:, 1]), x[:, 2]), np.arctan2(x[:, 1], x[:, 0])
-    waves = sph_harm_y(n, np.abs(m), polar[:, None], around[:, None])
-    return np.where(m < 0, waves.imag, waves.real) * np.sqrt(4 * np.pi * (1 + (m != 0))), n
+    found = np.empty((len(x), len(n)))
+    for rows in np.array_split(np.arange(len(x)), 1 + len(x) // 2000):
+        waves = sph_harm_y_all(degree, degree, polar[rows], around[rows])[n, np.abs(m)].T
+        found[rows] = np.where(m < 0, waves.imag, waves.real)
+    return found * np.sqrt(4 * np.pi * (1 + (m != 0))), n

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from fem_cauchy.arrays import Floats
 from fem_cauchy.basis.base_functions import BoundaryFunctions, Family
 from fem_cauchy.farthest import farthest_points, last_max
 from fem_cauchy.fem.geometry import Geometry
@@ -15,8 +16,8 @@ from fem_cauchy.fem.geometry import Geometry
 _OFFSET, _COUNT = 0.3, 150  # over the body's size; at most
 
 
-def source_family(geometry: Geometry) -> Family | None:
-    """None where the hidden walls leave no room for them."""
+def source_family(geometry: Geometry, points: Floats) -> Family | None:
+    """At `points`. None where the hidden walls leave no room for them."""
     outline, offset = geometry.outline, _OFFSET * geometry.size
     middles, hidden = outline.points[outline.facets].mean(axis=1), geometry.walls.hidden
     places = middles[hidden] + offset * outline.normals[hidden]
@@ -28,4 +29,4 @@ def source_family(geometry: Geometry) -> Family | None:
     start = places[last_max(np.linalg.norm(places - middles.mean(axis=0), axis=1))]
     places, zeros = farthest_points(places, start, count)[0], np.zeros(count)
     phi = BoundaryFunctions(places, np.ones(count), np.eye(count), zeros.astype(int), zeros)
-    return Family(offset, phi, 1 / cdist(geometry.trace.points, places), conforming=False)
+    return Family(offset, phi, 1 / cdist(points, places), conforming=False)

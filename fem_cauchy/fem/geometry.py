@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -43,7 +44,7 @@ class Geometry:
             conductivity=body.conductivity[boundary.cell],
             volume=boundary.volume,
             mesh_size=body.mesh_size,
-            cells=len(body.mesh.cells),
+            cells=boundary.cell_count,
             notes=body.mesh.notes,
         )
 
@@ -84,14 +85,18 @@ class Geometry:
         """Nodal values, continued from the junction over the open walls as smoothly as can be."""
         if not self.junction.any():
             return values
-        norms, values = self.norms, values.copy()
+        free, coupling, factor = self._smoothing
+        values, level = values.copy(), values[self.junction].mean(axis=0)
+        values[free] = level - factor.solve(coupling @ (values[self.junction] - level))
+        return values
+
+    @cached_property
+    def _smoothing(self) -> tuple[Mask, Any, Any]:
+        norms = self.norms
         free = np.isin(norms.pieces, norms.pieces[self.junction]) & ~self.junction
         roughness = sparse.vstack([norms.slope, norms.length * norms.bend], format="csc")
         inner, given = roughness[:, free], roughness[:, self.junction]
-        level = values[self.junction].mean(axis=0)
-        right = -inner.T @ (given @ (values[self.junction] - level))
-        values[free] = level + splu((inner.T @ inner).tocsc()).solve(right)
-        return values
+        return free, inner.T @ given, splu((inner.T @ inner).tocsc())
 
     def indicator(self, measured: Mask) -> tuple[Mask, Floats]:
         """The nodes where τ is prescribed, and its values: ½ where Γ meets the hidden boundary."""

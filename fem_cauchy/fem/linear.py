@@ -1,11 +1,15 @@
 """PETSc's solve of one matrix for blocks of right-hand sides."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.errors import SolverError
+from fem_cauchy.fem.matrices import dense, to_petsc
 from fem_cauchy.runtime.petsc_setup import check_converged, petsc_options
 from fem_cauchy.runtime.stack import MPI, PETSc
 
@@ -20,21 +24,37 @@ def block_width(unknowns: int, ranks: int) -> int:
     )
 
 
+@dataclass(frozen=True)
+class Multigrid:
+    """By default as precise as a factor, since the priors' functions cancel one another."""
+
+    tolerance: float = 1e-13
+    coarse: tuple[Any, Any] | None = None  # the first coarsening: the prolongation, and its matrix
+    recalled: int = 0  # how many earlier solutions give the first guess
+
+
 class LinearSolver:
-    """MUMPS's Cholesky factor, or conjugate gradients with algebraic multigrid. Collective.
+    """MUMPS's Cholesky factor, or conjugate gradients with `multigrid`. Collective.
 
     A matrix that is not symmetric gets LU or GMRES instead. It takes over `matrix`. Users' PETSc
     options under `prefix` win over the defaults here.
     """
 
-    def __init__(self, matrix: Any, prefix: str, dim: int, direct: bool, symmetric: bool) -> None:
+    def __init__(
+        self,
+        matrix: Any,
+        prefix: str,
+        dim: int,
+        symmetric: bool,
+        multigrid: Multigrid | None = None,
+    ) -> None:
         self.matrix, self.comm = matrix, matrix.comm.tompi4py()
         self.owned, self.size = matrix.getLocalSize()[0], matrix.getSize()[0]
         self.block = block_width(self.size, self.comm.size)
-        self.symmetric = symmetric
+        self.symmetric, self._settings = symmetric, multigrid or Multigrid()
         if symmetric:
             matrix.setOption(PETSc.Mat.Option.SPD, True)
-        direct = direct and PETSc.Sys.hasExternalPackage("mumps")
+        direct = multigrid is None and PETSc.Sys.hasExternalPackage("mumps")
         self.ksp = self._set_up(prefix, self._factorised(dim) if direct else self._multigrid())
         if self.ksp.getPC().getFailedReason() and direct:  # MUMPS wants workspace, or lacks memory
             self.ksp.destroy()
@@ -53,9 +73,27 @@ class LinearSolver:
         return options | ({"mat_mumps_icntl_7": 2} if dim == 2 else {})  # AMF is slow in 3D
 
     def _multigrid(self) -> dict[str, Any]:
-        kind = "hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg"
-        options = {"ksp_type": "cg", "pc_type": kind, "ksp_rtol": 1e-13, "ksp_max_it": 2000}
-        return options if self.symmetric else options | {"ksp_type": "gmres", "ksp_rtol": 1e-12}
+        settings = self._settings
+        algebraic = "hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg"
+        options: dict[str, Any] = {
+            "ksp_type": "cg" if self.symmetric else "gmres",
+            "ksp_rtol": max(settings.tolerance, 0 if self.symmetric else 1e-12),
+            "ksp_max_it": 2000,
+            "pc_type": algebraic,
+        }
+        if settings.recalled:
+            model = 2 if self.symmetric else 1
+            options["ksp_guess_type"] = "fischer"
+            options["ksp_guess_fischer_model"] = f"{model},{settings.recalled}"
+        if settings.coarse:
+            options |= {
+                "pc_type": "mg",
+                "mg_levels_ksp_type": "richardson",
+                "mg_levels_ksp_max_it": 1,
+                "mg_levels_pc_type": "sor",
+                "mg_coarse_pc_type": algebraic,
+            }
+        return options
 
     def _set_up(self, prefix: str, defaults: dict[str, Any]) -> Any:
         ksp = PETSc.KSP().create(self.comm)
@@ -65,6 +103,8 @@ class LinearSolver:
             defaults = self._multigrid()  # never one sweep of a preconditioner in place of a solve
         with petsc_options(defaults, prefix, keep=True):
             try:
+                if self._settings.coarse and PETSc.Options(prefix).getString("pc_type") == "mg":
+                    _coarsen(ksp.getPC(), *self._settings.coarse)
                 ksp.setFromOptions()
                 ksp.setUp()
             except PETSc.Error as error:
@@ -89,7 +129,7 @@ class LinearSolver:
         else:
             right = np.zeros_like(fields)
             right[rows] = values
-            B, X = self._dense(right), self._dense(fields)
+            B, X = (dense(array, self.size, self.comm) for array in (right, fields))
             self.ksp.matSolve(B, X)
             check_converged(self.ksp)
             B.destroy(), X.destroy()
@@ -106,7 +146,7 @@ class LinearSolver:
         Bt = PETSc.Mat().createAIJ(
             (count, self.size), csr=(starts, columns, values.T.ravel()), comm=self.comm
         )
-        B, X = PETSc.Mat().createTranspose(Bt), self._dense(fields)
+        B, X = PETSc.Mat().createTranspose(Bt), dense(fields, self.size, self.comm)
         self.ksp.getPC().getFactorMatrix().matSolve(B, X)
         B.destroy(), Bt.destroy(), X.destroy()
 
@@ -119,10 +159,6 @@ class LinearSolver:
             self.ksp.solve(b, x)
             check_converged(self.ksp)
             b.destroy(), x.destroy()
-
-    def _dense(self, array: Floats) -> Any:
-        sizes = ((self.owned, self.size), (PETSc.DECIDE, array.shape[1]))
-        return PETSc.Mat().createDense(sizes, array=array, comm=self.comm)
 
     def _vector(self, array: Floats) -> Any:
         return PETSc.Vec().createWithArray(array, (self.owned, self.size), comm=self.comm)
@@ -147,3 +183,36 @@ class LinearSolver:
     def destroy(self) -> None:
         self.ksp.destroy()
         self.matrix.destroy()
+
+
+@contextmanager
+def serial_solver(matrix: Any) -> Iterator[Callable[[Floats], Floats]]:
+    """Cholesky's factor of a whole SciPy matrix. It may be too ill-conditioned for any check."""
+    own, factor = to_petsc(matrix, MPI.COMM_SELF), PETSc.PC().create(MPI.COMM_SELF)
+    own.setOption(PETSc.Mat.Option.SPD, True)
+    factor.setOperators(own)
+    factor.setType("cholesky")
+    if PETSc.Sys.hasExternalPackage("mumps"):
+        factor.setFactorSolverType("mumps")
+    else:
+        factor.setFactorOrdering("nd")
+    factor.setUp()
+
+    def solve(right: Floats) -> Floats:
+        found = np.empty(right.shape, order="F")
+        B, X = (dense(a, len(a), MPI.COMM_SELF) for a in (np.asfortranarray(right), found))
+        factor.getFactorMatrix().matSolve(B, X)
+        B.destroy(), X.destroy()
+        return found
+
+    try:
+        yield solve
+    finally:
+        factor.destroy(), own.destroy()
+
+
+def _coarsen(pc: Any, prolongation: Any, matrix: Any) -> None:
+    pc.setType("mg")
+    pc.setMGLevels(2)
+    pc.setMGInterpolation(1, prolongation)
+    pc.getMGCoarseSolve().setOperators(matrix)

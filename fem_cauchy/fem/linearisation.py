@@ -6,7 +6,8 @@ import numpy as np
 
 from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import InputError
-from fem_cauchy.fem.operator import Dirichlet
+from fem_cauchy.fem.dirichlet import Dirichlet
+from fem_cauchy.fem.distribution import Distribution
 from fem_cauchy.fem.volume import Volume
 from fem_cauchy.fem.wall_terms import WallTerms
 from fem_cauchy.problem.laws import Inputs, learnt
@@ -56,9 +57,9 @@ class Linearisation:
         """Whether the matrix is that of `volume.typical` alone."""
         return self.slope is None and self.operator is self.volume.typical
 
-    def factorised(self, direct: bool) -> Dirichlet:
+    def factorised(self, plan: Distribution) -> Dirichlet:
         exchange = None if self.slope is None else self.walls.matrix(self.slope) / self.volume.scale
-        return Dirichlet(self.operator, self.prescribed, "body_", direct, exchange)
+        return Dirichlet(self.operator, self.prescribed, "body_", plan, exchange)
 
     def loads(self, inputs: Inputs) -> Loads:
         inside = self.volume.load(inputs, self.about)

@@ -6,25 +6,29 @@ from dataclasses import replace
 from typing import Any
 from weakref import proxy
 
-import numpy as np
-
 from fem_cauchy.arrays import Floats
 from fem_cauchy.body.body import Body, build_body
 from fem_cauchy.errors import InputError
 from fem_cauchy.fem import user_mesh
-from fem_cauchy.fem.forward import Cells, Forward
+from fem_cauchy.fem.distribution import BASIS_COLUMNS, Distribution, Task, choose_distribution
+from fem_cauchy.fem.forward import Cells, Forward, SharedCells
 from fem_cauchy.fem.geometry import Geometry
 from fem_cauchy.fem.responses import Meter
 from fem_cauchy.fem.setup import Setup, set_up
 from fem_cauchy.mesh.mesh import Mesh
+from fem_cauchy.meshing import sizing
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.laws import Laws
 from fem_cauchy.problem.readings import Readings
 from fem_cauchy.runtime import stack
-from fem_cauchy.runtime.parallel import Comm, destroy_after, on_root, together
+from fem_cauchy.runtime.memory import usable_memory
+from fem_cauchy.runtime.parallel import Comm, destroy_after, on_root, ranks_per_node, together
 from fem_cauchy.runtime.petsc_setup import petsc_options
 from fem_cauchy.runtime.progress import Progress
+from fem_cauchy.runtime.rows import Tall
 from fem_cauchy.runtime.stack import MPI
+
+_SOLVES = 4  # for τ, u and the slopes
 
 
 class Model:
@@ -41,6 +45,9 @@ class Model:
         self.progress = Progress(speaks=self.comm.rank == 0)
         self.cells: Cells | None = None  # on rank 0
         self.body: Body | None = None  # on rank 0, while the tables are made
+        self.has_basis = False
+        self._levels: int | None = None
+        self._shared: SharedCells | None = None
         self._forward: Forward | None = None
         self._meter: Meter | None = None
         self._transfer: user_mesh.Transfer | None = None
@@ -110,12 +117,40 @@ class Model:
         return self.setup.geometry
 
     @property
+    def shared_cells(self) -> SharedCells:
+        if self._beside:
+            return self._beside.shared_cells
+        if self._shared is None:
+            with self.progress.stage("assemble"):
+                self._shared = SharedCells.of(self.comm, self.cells)
+        return self._shared
+
+    @property
+    def levels(self) -> int:
+        """Unless they are set, the case or the predicted time decides at the first use."""
+        self._levels = self._levels or self.forward.plan.levels
+        return self._levels
+
+    @levels.setter
+    def levels(self, levels: int) -> None:
+        self._levels = levels
+
+    def plan_for(self, rough: int, exact: int) -> Distribution:
+        """How to do so many solves of the basis and the bound, and so many others."""
+        geometry, comm, solver = self.geometry, self.comm, self.case.solver
+        dim, degree = geometry.dim, geometry.trace.degree
+        task = Task(sizing.unknowns(geometry.cells, dim, degree), dim, degree, rough, exact)
+        memory = comm.allreduce(usable_memory(), MPI.MIN) / ranks_per_node(comm)
+        solver = solver.model_copy(update={"levels": self._levels or solver.levels})
+        return choose_distribution(task, comm.size, memory, solver, self.case.source)
+
+    @property
     def forward(self) -> Forward:
         if self._forward is None:
-            beside = self._beside.forward if self._beside else None
-            self._forward = Forward(
-                self.comm, self.laws, self.geometry, self.cells, self.progress, beside
-            )
+            readings, laws = self.case.readings, self.laws
+            loads = readings.frames if readings and laws.one_operator and not laws.steady else 0
+            plan = self.plan_for(BASIS_COLUMNS[self.geometry.dim] * self.has_basis, _SOLVES + loads)
+            self._forward = Forward(self.shared_cells, laws, self.geometry, plan, self.progress)
             destroy_after(self.comm, self, self._forward.destroy)
         return self._forward
 
@@ -123,7 +158,9 @@ class Model:
     def meter(self) -> Meter:
         """For whole solutions."""
         if self._meter is None:
-            self._meter = Meter(self.forward, self.setup, np.zeros((len(self.geometry.trace), 0)))
+            self._meter = Meter(
+                self.forward, self.setup, Tall.empty(self.comm, len(self.geometry.trace))
+            )
         return self._meter
 
     def function(self, name: str, field: Floats) -> Any:
@@ -140,7 +177,8 @@ class Model:
     def solvers(self) -> dict[str, Any]:
         """How the linear systems were solved; nothing if none was. Not collective."""
         if forward := self._forward:
-            return {"group_size": forward.distribution.group_size, "linear": forward.solver}
+            plan = forward.plan
+            return {"group_size": plan.group_size, "linear": forward.solver, "levels": plan.levels}
         return self._solvers
 
     def leave(self, failed: bool) -> None:

@@ -1,6 +1,7 @@
 """What the N base harmonic functions, and the known walls and sources, give at a set-up."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,7 @@ from fem_cauchy.fem.linearisation import Linearisation, Loads
 from fem_cauchy.fem.readers import Read
 from fem_cauchy.fem.setup import Setup
 from fem_cauchy.problem.laws import Inputs, State
-from fem_cauchy.runtime.parallel import failures_shared
-from fem_cauchy.runtime.stack import MPI
+from fem_cauchy.runtime.rows import Tall
 
 type Table = dict[tuple[str, str], Floats]  # by place and quantity: rows × fields
 
@@ -27,7 +27,7 @@ class Meter:
     integrated against each of the `traces`).
     """
 
-    def __init__(self, forward: Forward, setup: Setup, traces: Floats) -> None:
+    def __init__(self, forward: Forward, setup: Setup, traces: Tall) -> None:
         self.forward, self.setup, self.traces = forward, setup, traces
         self._parts = {
             (place, name): functionals
@@ -39,7 +39,7 @@ class Meter:
 
     def tabulate(self, frames: Sequence[Inputs], like: Responses | None = None) -> Responses:
         """With an offset for each of the `frames`. `like` has the matrices already."""
-        forward, across = self.forward, self.forward.groups.across
+        forward = self.forward
         if not forward.laws.nonlinear:
             forward.suit(frames[0])
         linearisation, dirichlet = forward.linearisation, forward.dirichlet()
@@ -47,22 +47,28 @@ class Meter:
         driven = forward.laws.driven or forward.laws.nonlinear
         with forward.progress.stage("basis"):
             empty = self._read(np.zeros((forward.space.owned, 1)), None)
-            matrices = _zeros(empty, 0 if like else self.traces.shape[1])
+            matrices = _zeros(empty, 0 if like else self.traces.width)
             offsets = _zeros(empty, len(frames) if driven else 1)
-            for block, fields in () if like else forward.fields(self.traces, None, across):
-                _put(matrices, block, self._read(fields, None))
-            with failures_shared(forward.groups.world):
-                for frame in range(across.rank, len(frames) * driven, across.size):
-                    loads = linearisation.loads(frames[frame])
-                    field = dirichlet.solve(loads.fixed, loads.total)[:, None]
-                    _put(offsets, slice(frame, frame + 1), self._read(field, loads))
-            for table in (*matrices.values(), *offsets.values()):
-                across.Allreduce(MPI.IN_PLACE, table)
+            if not like and self.traces.width:
+                wanted = "guessed" in self.setup.readers
+                rows = dirichlet.approximate_rows(linearisation.operator) if wanted else None
+                for block, fields in forward.fields(self.traces):
+                    _put(matrices, block, self._read(fields, None, rows))
+            for frame in range(len(frames) * driven):
+                loads = linearisation.loads(frames[frame])
+                field = dirichlet.solve(loads.fixed, loads.total)[:, None]
+                _put(offsets, slice(frame, frame + 1), self._read(field, loads))
         responses: Responses = {}
         for (place, name), offset in offsets.items():
             matrix = like[place][name].matrix if like else matrices[place, name]
             responses.setdefault(place, {})[name] = Affine(matrix, offset)
         return responses
+
+    def exactly(self, columns: Floats) -> Table:
+        """What the fine level gives for the fields `traces @ columns`, without any load."""
+        self._use(self.forward.linearisation)
+        with self.forward.progress.stage("correct"):
+            return self._read(self.forward.dirichlet().extend(self.traces @ columns), None)
 
     def at_sensors(self, field: Floats, inputs: Inputs) -> Read:
         """Of a whole solution."""
@@ -90,25 +96,26 @@ class Meter:
             start += len(functionals)
         return read
 
-    def _read(self, fields: Floats, loads: Loads | None) -> Table:
-        """`loads` are those of a whole solution. Without them, the fields are changes of one."""
+    def _read(self, fields: Floats, loads: Loads | None, rows: Any = None) -> Table:
+        """`loads` are those of a whole solution. Without them, the fields are changes of one.
+
+        The `rows` that give the residuals are by default the operator's.
+        """
         read = {
             place: self._rules[place](values, loads is not None)
             for place, values in self._points(fields).items()
         }
         if "guessed" in read:
-            residuals = self._residuals(fields, loads)
+            residuals = self._residuals(fields, loads, rows)
             read |= self._walls(fields, loads, residuals, read.pop("guessed")["flux"])
             if self.setup.balanced:
                 self._balance(read["sensors"], residuals)
         return {(place, name): rows for place in read for name, rows in read[place].items()}
 
-    def _residuals(self, fields: Floats, loads: Loads | None) -> Floats:
+    def _residuals(self, fields: Floats, loads: Loads | None, rows: Any) -> Floats:
         """At each trace node: the outward flux, integrated against its shape function."""
-        space, residuals = (
-            self.forward.space,
-            -(self._linearisation.operator.boundary_rows @ fields),
-        )
+        rows = self._linearisation.operator.boundary_rows if rows is None else rows
+        space, residuals = self.forward.space, -(rows @ fields)
         if loads:
             residuals += (space.from_nodes.T @ loads.inside)[:, None]
         return self.forward.volume.scale * space.comm.allreduce(residuals)
@@ -132,8 +139,8 @@ class Meter:
         flux = u * (0 if linearisation.slope is None else linearisation.slope[:, None])
         flux += loads.wall_flux[:, None] if loads else 0
         read: dict[str, Read] = {}
-        if forward.laws.driven and self.traces.size:
-            read["modes"] = {"flux": self.traces.T @ (residuals - terms.moments(flux))}
+        if forward.laws.driven and self.traces.width:
+            read["modes"] = {"flux": self.traces.against(residuals - terms.moments(flux))}
             read["known"] = {"u": nodal[geometry.known_nodes]}
         flux[terms.points_of(self.setup.guessed)] = gradient_flux
         area = forward.laws.si_area(geometry.dim)

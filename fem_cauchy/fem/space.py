@@ -10,33 +10,35 @@ from scipy import sparse
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.trace import Trace
+from fem_cauchy.mesh import cells
 from fem_cauchy.mesh.mesh import Mesh
 from fem_cauchy.runtime import stack
-from fem_cauchy.runtime.parallel import Comm, large
+from fem_cauchy.runtime.parallel import Comm
 from fem_cauchy.runtime.stack import dolfinx
+
+
+def distribute(comm: Comm, mesh: Mesh | None) -> tuple[Any, int, Indices]:
+    """Of a mesh that rank 0 holds: DOLFINx's, its order, and the numbers of this rank's cells."""
+    order, dim, width = comm.bcast((mesh.order, mesh.dim, mesh.cells.shape[1]) if mesh else None)
+    if mesh is None or comm.rank > 0:
+        mesh = Mesh(np.empty((0, dim)), np.empty((0, width), np.int64))
+    shared = stack.create_mesh(comm, mesh.points, mesh.cells, order)
+    return shared, order, stack.original_cells(shared)
 
 
 class Space:
     """Continuous Lagrange elements on a DOLFINx mesh of this `order`. Collective throughout.
 
-    A field is an array whose rows are this rank's own unknowns.
+    A field is an array whose rows are this rank's own unknowns. `original_cells` are the numbers by
+    which the trace and the functionals know this rank's cells.
     """
 
-    @classmethod
-    def distributed(cls, comm: Comm, mesh: Mesh | None, trace: Trace) -> "Space":
-        """On a mesh that rank 0 of `comm` holds."""
-        order, width = comm.bcast((mesh.order, mesh.cells.shape[1]) if mesh else None)
-        if mesh is None or comm.rank > 0:
-            mesh = Mesh(np.empty((0, trace.dim)), np.empty((0, width), np.int64))
-        return cls(stack.create_mesh(comm, mesh.points, mesh.cells, order), trace, order)
-
-    def __init__(self, mesh: Any, trace: Trace, order: int) -> None:
+    def __init__(self, mesh: Any, trace: Trace, order: int, original_cells: Indices) -> None:
         self.mesh, self.comm, self.trace, self.order = mesh, mesh.comm, trace, order
+        self.original_cells = original_cells
         self.V = dolfinx.fem.functionspace(self.mesh, stack.lagrange(trace.dim, trace.degree))
         self.index_map = self.V.dofmap.index_map
         self.owned, self.size = int(self.index_map.size_local), int(self.index_map.size_global)
-        count = self.mesh.topology.index_map(trace.dim).size_local
-        self.original_cells = np.asarray(self.mesh.topology.original_cell_index[:count])
 
     @cached_property
     def _cell_order(self) -> Indices:
@@ -102,14 +104,6 @@ class Space:
         )
         return float(ends[:, 0].min()), float(ends[:, 1].max())
 
-    def own_share(self, values: Floats | None) -> Floats:
-        """The values of this rank's cells, from those that rank 0 holds for all cells."""
-        wanted, shares = large(self.comm).gather(self.original_cells), None
-        if self.comm.rank == 0:
-            assert wanted is not None and values is not None
-            shares = [values[cells] for cells in wanted]
-        return large(self.comm).scatter(shares)
-
     @property
     def cell_nodes(self) -> Floats:
         """The geometry of this rank's cells: cells × nodes × dim. Not collective."""
@@ -127,6 +121,26 @@ class Space:
         return function
 
     @cached_property
+    def transfers(self) -> tuple[Any, Any]:
+        """This rank's rows of the interpolations from one degree less, and to it."""
+        dim, degree = self.trace.dim, self.trace.degree
+        lower = dolfinx.fem.functionspace(self.mesh, stack.lagrange(dim, degree - 1))
+        up = _interpolation(lower, self.V, cells.shapes(degree - 1, cells.nodes(dim, degree)))
+        return up, _interpolation(self.V, lower, cells.shapes(degree, cells.nodes(dim, degree - 1)))
+
+    @cached_property
     def points(self) -> Floats:
         """The positions of this rank's own unknowns."""
         return self.V.tabulate_dof_coordinates()[: self.owned, : self.trace.dim]
+
+
+def _interpolation(source: Any, target: Any, shapes: Floats) -> Any:
+    """`shapes` has the source's shape functions at the target's nodes. One cell serves each row."""
+    dofs, index_map = target.dofmap.list, source.dofmap.index_map
+    place = np.empty(dofs.max(initial=0) + 1, np.int64)
+    place[dofs.ravel()] = np.arange(dofs.size)
+    cell, node = np.divmod(place[: target.dofmap.index_map.size_local], dofs.shape[1])
+    row, column = np.nonzero((np.abs(shapes) > 1e-12)[node])
+    columns = index_map.local_to_global(source.dofmap.list[cell[row], column])
+    shape = (len(cell), index_map.size_global)
+    return sparse.csr_array((shapes[node[row], column], (row, columns)), shape)

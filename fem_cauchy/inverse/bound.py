@@ -43,6 +43,11 @@ class Allowance:
     def plain(cls, fields: Floats, noise: Floats) -> "Allowance":
         return cls(fields, noise, np.zeros(len(noise)), np.zeros((len(noise), 0)), worst_case=True)
 
+    def times(self, factor: float) -> "Allowance":
+        parts = (self.fields, self.noise, self.scatter, self.shared)
+        fields, noise, scatter, shared = (factor * part for part in parts)
+        return Allowance(fields, noise, scatter, shared, self.worst_case)
+
     def passed(self, A: Floats, K: Floats) -> tuple[Floats, Floats]:
         """What the map A of the readings makes of them: for the bias, and for the noise."""
         fields, noise, some = (A @ K) @ self.fields, A * self.noise, self.scatter > 0
@@ -86,7 +91,7 @@ class BoundFactors:
     def shortened(self, traces: Floats, responses: Responses) -> "BoundFactors":
         """The same without the directions that add less than 0.5% to the bound, on average.
 
-        `traces` holds the N functions' values on the open walls. Those walls usually decide. But
+        `traces` holds the N functions' values at some nodes. The open walls usually decide. But
         at buried sensors and on known walls the bound can be far smaller, and then they count too.
         """
         places = [

@@ -97,6 +97,24 @@ def patterned(seen: Observations, z: Floats, fit: Fit, positions: Floats) -> Mas
     return found
 
 
+def unexamined(
+    seen: Observations, evidence_for: Callable[[Observations], Evidence]
+) -> tuple[Mask, Findings]:
+    """As `examine`, with one fit and no test."""
+    block, none = seen.complete()[1], np.zeros(len(seen.groups), bool)
+    findings = Findings(
+        fit=evidence_for(block).fit(block),
+        estimated=~none,
+        noisier=none,
+        systematic=none,
+        reversed_sign=False,
+        simpler_mirror=False,
+        wrong_scale=None,
+        outliers=(),
+    )
+    return np.ones(len(seen), bool), findings
+
+
 def examine(
     seen: Observations,
     priors: Sequence[Prior],

@@ -10,6 +10,7 @@ import numpy as np
 from fem_cauchy.affine import Affine, Responses
 from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.inverse.bound import INPUT_DEVIATIONS, BoundFactors, Gap
+from fem_cauchy.inverse.defects import Defects
 from fem_cauchy.inverse.estimator import Estimator
 from fem_cauchy.inverse.observations import Observations
 from fem_cauchy.inverse.perturbations import Perturbations
@@ -28,11 +29,17 @@ class Bounded:
     gaps: tuple[Gap, ...]
     from_guard: Floats | None  # the coefficients' distance from the guard's, given M
     perturbations: Perturbations | None
+    defects: Defects | None  # on two levels
 
     def read(self, place: str, name: str) -> Affine:
         """One of the responses, with its slopes."""
         slopes = self.perturbations.slopes[place, name] if self.perturbations else None
         return replace(self.responses[place][name], slopes=slopes)
+
+    def tabled(self, place: str, name: str) -> tuple[Floats, Floats]:
+        """The `answer` for one of the responses."""
+        values, bounds = self.answer(self.read(place, name))
+        return values, bounds * (self.defects.widening.get((place, name), 1) if self.defects else 1)
 
     def values(self, wanted: Affine) -> Floats:
         if self.perturbations is None or wanted.slopes is None:
@@ -189,6 +196,7 @@ def estimate(
         gaps=tuple(gaps),
         from_guard=coefficients - guarded if allowance.worst_case else None,
         perturbations=None,
+        defects=None,
         estimator=estimator,
         seen=seen,
         centre=centre,

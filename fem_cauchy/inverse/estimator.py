@@ -12,7 +12,7 @@ from fem_cauchy.basis.model import BaseFunctions, Basis, Prior
 from fem_cauchy.inverse import bound
 from fem_cauchy.inverse.bad_channels import Screen
 from fem_cauchy.inverse.bound import Allowance, BoundFactors
-from fem_cauchy.inverse.checks import Findings, examine
+from fem_cauchy.inverse.checks import Findings, examine, unexamined
 from fem_cauchy.inverse.correlated import correlated_error
 from fem_cauchy.inverse.evidence import Evidence, Fit, combined
 from fem_cauchy.inverse.linear_model import PLAIN, Hypothesis, LinearModel
@@ -70,6 +70,11 @@ class Estimator:
         """The part of `to_z` that fits the correlated error."""
         return self.to_z[self.tikhonov.T.shape[1] :]
 
+    def wider(self, factor: float) -> "Estimator":
+        """With bounds that are so many times as wide."""
+        factors = BoundFactors(factor * self.factors.bias, factor * self.factors.noise)
+        return replace(self, allowance=self.allowance.times(factor), factors=factors)
+
 
 def adapted(estimator: Estimator, seen: Observations) -> Estimator:
     """With the same choices, for the same rows of another K."""
@@ -105,7 +110,7 @@ class Inverse:
         self, model: LinearModel, seen: Observations
     ) -> tuple[Observations, list[Outlier]]:
         """Without the bad channels' readings, which are listed."""
-        broadest = max(model.hypotheses, key=lambda one: sum(prior.active for prior in one.priors))
+        broadest = model.broadest
         centred, priors = seen.centred(model.centres[broadest.centre]), broadest.priors
         screen = Screen(centred, priors, self.positions, partial(self._evidence, priors))
         kept, bad = ~(screen.bad | np.isnan(seen.readings)).all(axis=1), []
@@ -130,25 +135,32 @@ class Inverse:
         seen: Observations,
         misfit: Misfit | None = None,
         undecided: bool = False,
+        rough: bool = False,
     ) -> Estimator:
-        """By default each reading is weighted by 1/σ. `undecided`: Γ has values, and no flux."""
+        """By default each reading is weighted by 1/σ. `undecided`: Γ has values, and no flux.
+
+        A `rough` one takes all the priors and learns the noise, with no check of the data.
+        """
         if self._kept:
             self._kept[2].forget()
-        seen, bad = self._screened(model, seen)
-        hypothesis, M = self._likeliest(model, seen), self.method.prior_bound
+        seen, bad = (seen, []) if rough else self._screened(model, seen)
+        hypothesis = model.broadest if rough else self._likeliest(model, seen)
+        M = self.method.prior_bound
         basis, centre = replace(model.basis, priors=hypothesis.priors), hypothesis.centre
         seen = seen.centred(model.centres[centre])
-        used, findings = examine(
-            seen, basis.priors, self.positions, partial(self._evidence, basis.priors)
-        )
+        evidence_for = partial(self._evidence, basis.priors)
+        if rough:
+            used, findings = unexamined(seen, evidence_for)
+        else:
+            used, findings = examine(seen, basis.priors, self.positions, evidence_for)
         findings = replace(findings, outliers=(*bad, *findings.outliers))
         seen, fit = seen.rows(used), findings.fit
         T, stated = basis.penalty, seen.shared
         correlated = stated[:, :0]
-        if T is None:
-            evidence = self._evidence(basis.priors, seen.complete()[1])
-            known = ~findings.estimated
+        if T is None and not rough:
+            evidence, known = evidence_for(seen.complete()[1]), ~findings.estimated
             fit, correlated = correlated_error(evidence, seen, fit, known, self.positions)
+        if T is None:
             T = combined(basis.priors, fit.weights / fit.weights.sum())
         noise, seen = _noise(seen, fit), replace(seen, shared=correlated)
         sigma = np.hypot(noise, seen.scatter)
@@ -199,7 +211,7 @@ class Inverse:
             priors=basis.priors,
             centre=centre,
             weighs_by_sigma=misfit is None,
-            validation=validate(block, plausible, freedom, self.positions),
+            validation=None if rough else validate(block, plausible, freedom, self.positions),
             factors=BoundFactors.of(guard, seen.K, allowance),
         )
 

@@ -54,7 +54,7 @@ def _smooth_fluxes(
     priors = [replace(s, factor=f) for s, f in zip(shapes, factors, strict=True) if f is not None]
     centre = -inverse @ moments.offset
     if about is not None:  # a linearisation holds only near its own field, so take that level
-        rise, traces = inverse @ uniform, functions.traces
+        rise, traces = inverse @ uniform, functions.traces.sample
         centre = centre + rise @ levels(traces @ rise, traces @ (about - centre))
     return priors, without(constant[:, None], centre) if constant_solves else centre
 

@@ -54,6 +54,10 @@ class LinearModel:
             hypotheses.append(Hypothesis(name, priors, _TO_CHANGE_CENTRE * rank + _TO_ADD_PRIORS))
         return cls(responses, basis, centres, tuple(hypotheses), constant_solves)
 
+    @property
+    def broadest(self) -> Hypothesis:
+        return max(self.hypotheses, key=lambda one: sum(prior.active for prior in one.priors))
+
     def drop(self, coefficients: Floats) -> float:
         """The rms of u on the known walls, from its mean on the open ones."""
         if "known" not in self.responses or not len(self.responses["known"]["u"]):

@@ -208,7 +208,7 @@ class Answers:
         return {name: values[:, frames], f"{name}_bound": bounds[:, frames]}
 
     def _read(self, place: str, name: str) -> Columns:
-        return self._ask(name, lambda piece: piece.answer(piece.read(place, name)))
+        return self._ask(name, lambda piece: piece.tabled(place, name))
 
     def _field(self, place: str, tau: Floats) -> Columns:
         if self.solution is None:

@@ -7,13 +7,14 @@ import numpy as np
 from fem_cauchy.arrays import Floats
 from fem_cauchy.fem.model import Model
 from fem_cauchy.inverse.estimate import Bounded
+from fem_cauchy.runtime.rows import Tall
 from fem_cauchy.slopes import sensitivity
 
 
 class EffectFields:
-    """The fields of one piece's key frames. Collective within each group of ranks."""
+    """The fields of one piece's key frames. Collective."""
 
-    def __init__(self, model: Model, traces: Floats, piece: Bounded) -> None:
+    def __init__(self, model: Model, traces: Tall, piece: Bounded) -> None:
         self._model, self._traces, self._of = model, traces, piece.perturbations
         self._fields: list[tuple[Floats, Floats]] = []  # a column of the spread, and its effect
         self._moved = np.zeros((model.forward.space.owned, 0))
@@ -43,9 +44,9 @@ class EffectFields:
 
     def _extended(self, coefficients: Floats) -> Floats:
         fields = np.zeros((self._model.forward.space.owned, coefficients.shape[1]))
-        if (some := self._model.forward.groups.own.bcast(coefficients.any(axis=0))).any():
+        if (some := self._model.forward.space.comm.bcast(coefficients.any(axis=0))).any():
             values = self._traces @ coefficients[:, some]
-            fields[:, some] = self._model.forward.dirichlet().extend(values)
+            fields[:, some] = self._model.forward.dirichlet().approximate(values)
         return fields
 
     def suit(self, piece: Bounded) -> bool:

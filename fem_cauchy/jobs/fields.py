@@ -19,6 +19,7 @@ from fem_cauchy.jobs.solution import Solution
 from fem_cauchy.method import Tables
 from fem_cauchy.problem.formula import evaluate
 from fem_cauchy.problem.laws import Inputs
+from fem_cauchy.runtime.rows import Tall
 from fem_cauchy.runtime.stack import MPI
 
 
@@ -26,10 +27,10 @@ class Reconstruction:
     """u and the bound of one solution. After a forward solve, `traces` has no column."""
 
     def __init__(
-        self, model: Model, traces: Floats, solution: Solution, like: "Reconstruction | None"
+        self, model: Model, traces: Tall, solution: Solution, like: "Reconstruction | None"
     ) -> None:
         self.model, self.traces, self.solution = model, traces, solution
-        self._shared = bool(traces.size) and model.laws.one_operator  # by all frames
+        self._shared = bool(traces.width) and model.laws.one_operator  # by all frames
         # The last factors, and their squares. With `like`, a linear problem's are the same.
         self._last: list = like._last if like and self._shared else [None, None]
         self._effects: EffectFields | None = like._effects if like else None
@@ -54,7 +55,7 @@ class Reconstruction:
         if self._last[0] is not piece.factors:
             self._last[:] = (
                 piece.factors,
-                self._squares(piece.factors.shortened(self.traces, piece.responses)),
+                self._squares(piece.factors.shortened(self.traces.sample, piece.responses)),
             )
         if gap is None:
             return self._last[1]
@@ -65,7 +66,7 @@ class Reconstruction:
         bounds = total(squares, piece.scales[frames])
         if piece.from_guard is not None:
             values = self.traces @ piece.from_guard[:, frames]
-            bounds += np.abs(self.model.forward.dirichlet().extend(values))
+            bounds += np.abs(self.model.forward.dirichlet().approximate(values))
         return bounds
 
     def u(self, frame: int) -> Floats:
@@ -81,7 +82,7 @@ class Reconstruction:
         piece, at = self.solution.piece_of(frame)
         gap = next((gap for gap in piece.gaps if at in gap.frames), None)
         bound = np.zeros(len(u))
-        if self.traces.size:
+        if self.traces.width:
             bound = self._bounds(piece, self._with_gap(piece, gap), [at])[:, 0]
         return u, piece.joined(bound, self.effects(piece).each(piece, at))
 
@@ -100,25 +101,32 @@ class Reconstruction:
         slopes = [weights @ own for own in self.effects(piece).slopes()]
         return Affine(matrix, np.zeros((1, 1)), forward.space.comm.allreduce(np.array([slopes])))
 
-    def each_frame(self, share: Any) -> Iterator[tuple[int, Floats, Floats]]:
-        """The frames, with u and the bound. The ranks `share` each get some of them."""
-        if self._shared:
-            yield from self._in_blocks(self.solution.pieces[0], share)
-            return
-        for frame in range(self.solution.frames):
-            u, bound = self.both(frame)
-            if share is None or frame % share.size == share.rank:
-                yield frame, u, bound
+    def each_frame(self) -> Iterator[tuple[int, Floats, Floats]]:
+        """The frames in any order, with u and the bound."""
+        if self._shared and self.solution.frames > 1:
+            yield from self._in_blocks(self.solution.pieces[0])
+        else:
+            yield from ((frame, *self.both(frame)) for frame in range(self.solution.frames))
 
-    def _in_blocks(self, piece: Bounded, share: Any) -> Iterator[tuple[int, Floats, Floats]]:
+    def _defects(self, piece: Bounded) -> tuple[Floats, Floats]:
+        """What the coarse level lacks of the fields that were corrected, and each frame's share."""
+        dirichlet = self.model.forward.dirichlet()
+        if piece.defects is None:
+            return np.zeros((dirichlet.space.owned, 0)), np.zeros((0, len(piece.frames)))
+        values = self.traces @ piece.defects.directions
+        shares = np.broadcast_to(piece.defects.shares, (values.shape[1], len(piece.frames)))
+        return dirichlet.extend(values) - dirichlet.approximate(values), shares
+
+    def _in_blocks(self, piece: Bounded) -> Iterator[tuple[int, Floats, Floats]]:
         forward, whole = self.model.forward, np.ones(len(piece.frames), bool)
         forward.suit(self._inputs(0))
-        effects = self.effects(piece)
+        effects, (defects, shares) = self.effects(piece), self._defects(piece)
         for lacking in piece.gaps:
             whole[lacking.frames] = False
         for gap, frames in [(None, np.flatnonzero(whole)), *((g, g.frames) for g in piece.gaps)]:
             squares, columns = self._with_gap(piece, gap), piece.coefficients[:, frames]
-            for block, fields in forward.fields(self.traces, columns, share):
+            for block, fields in forward.fields(self.traces, columns):
+                fields += defects @ shares[:, frames[block]]
                 bounds = self._bounds(piece, squares, frames[block])
                 for frame, u, bound in zip(frames[block].tolist(), fields.T, bounds.T, strict=True):
                     rest = forward.particular(self._inputs(frame)) + effects.moved(piece, frame)
@@ -174,13 +182,13 @@ class Fields:
             fields |= {"true": true, "error": np.abs(u - true)}
         return fields
 
-    def each_frame(self, share: Any) -> Iterator[tuple[int, dict[str, Floats]]]:
-        """The frames, with their fields. The ranks `share` each get some of them."""
+    def each_frame(self) -> Iterator[tuple[int, dict[str, Floats]]]:
+        """The frames in any order, with their fields."""
         if not self.solved:
             yield 0, self.named(0)
             return
         tau = self.model.forward.tau  # first, since it may need another factor
-        for frame, u, bound in self.solved.each_frame(share):
+        for frame, u, bound in self.solved.each_frame():
             yield frame, self._all(frame, tau, u, bound)
 
     def reliable_share(self, frame: int) -> float:

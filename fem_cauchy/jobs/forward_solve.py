@@ -17,7 +17,7 @@ from fem_cauchy.slopes import perturb, uncertain_inputs
 def _piece(model: Model, inputs: Inputs, frame: int) -> Bounded:
     """It has no coefficient."""
     meter, none = model.meter, np.zeros((0, 0))
-    solve_frame(model.forward, np.zeros(len(meter.traces)), inputs)
+    solve_frame(model.forward, np.zeros(len(model.geometry.trace)), inputs)
     piece = Bounded(
         frames=np.array([frame]),
         responses=meter.tabulate([inputs]),
@@ -27,6 +27,7 @@ def _piece(model: Model, inputs: Inputs, frame: int) -> Bounded:
         gaps=(),
         from_guard=None,
         perturbations=None,
+        defects=None,
     )
     found = perturb(model, meter.traces, piece, [inputs], uncertain_inputs(model, None))
     return replace(piece, perturbations=found)

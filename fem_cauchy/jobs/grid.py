@@ -12,7 +12,7 @@ from fem_cauchy.fem.space import Space
 from fem_cauchy.jobs.fields import Fields
 from fem_cauchy.problem.timeline import Timeline
 from fem_cauchy.runtime.parallel import large, on_root, raise_everywhere
-from fem_cauchy.runtime.stack import MPI, dolfinx
+from fem_cauchy.runtime.stack import dolfinx
 from fem_cauchy.viz.scene import Scene
 from fem_cauchy.write import field_file
 
@@ -34,14 +34,13 @@ def _in_space(points: Floats) -> Floats:
 
 def write_fields(path: Path, fields: Fields, timeline: Timeline | None) -> None:
     """Collective."""
-    forward = fields.model.forward
-    space, groups = forward.space, forward.groups
+    space = fields.model.forward.space
     cells, kind = _own_cells(space)
     first_cell, first_point = space.comm.exscan(len(cells)) or 0, space.index_map.local_range[0]
     grid = field_file.GridSizes(space.size, space.comm.allreduce(len(cells)), cells.shape[1])
     kinds = {name: np.uint8 if name == "reliable" else np.float64 for name in fields.names}
-    offsets = on_root(groups.world, lambda: field_file.lay_out(path, grid, kinds, timeline))
-    first_group, failures = groups.across.rank == 0, []
+    offsets = on_root(space.comm, lambda: field_file.lay_out(path, grid, kinds, timeline))
+    failures = []
 
     def attempt(write: Callable[..., None], *arguments: Any) -> None:
         try:  # a rank whose disk is full must still take part in the solves
@@ -49,24 +48,18 @@ def write_fields(path: Path, fields: Fields, timeline: Timeline | None) -> None:
         except OSError as error:
             failures.append(error)
 
-    if first_group:
-        ends = grid.nodes_per_cell * (first_cell + np.arange(len(cells) + 1, dtype=np.int64))
-        attempt(field_file.put, offsets["Points"], first_point, _in_space(space.points))
-        attempt(field_file.put, offsets["Connectivity"], first_cell, cells)
-        attempt(field_file.put, offsets["Offsets"], first_cell, ends)
-        attempt(field_file.put, offsets["Types"], first_cell, np.full(len(cells), kind, np.uint8))
-    writes = first_group or forward.sharers is not MPI.COMM_SELF
-    for frame, values in fields.each_frame(forward.sharers):
+    ends = grid.nodes_per_cell * (first_cell + np.arange(len(cells) + 1, dtype=np.int64))
+    attempt(field_file.put, offsets["Points"], first_point, _in_space(space.points))
+    attempt(field_file.put, offsets["Connectivity"], first_cell, cells)
+    attempt(field_file.put, offsets["Offsets"], first_cell, ends)
+    attempt(field_file.put, offsets["Types"], first_cell, np.full(len(cells), kind, np.uint8))
+    for frame, values in fields.each_frame():
         for name, rows in values.items():
-            if writes and (frame == 0 or name not in field_file.STATIC):
-                attempt(
-                    field_file.put,
-                    offsets[f"PointData/{name}"],
-                    frame * grid.points + first_point,
-                    rows,
-                )
+            if frame == 0 or name not in field_file.STATIC:
+                first = frame * grid.points + first_point
+                attempt(field_file.put, offsets[f"PointData/{name}"], first, rows)
     attempt(field_file.flush)
-    raise_everywhere(groups.world, failures[0] if failures else None)
+    raise_everywhere(space.comm, failures[0] if failures else None)
 
 
 def scene(

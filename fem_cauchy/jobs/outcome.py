@@ -50,9 +50,7 @@ class Outcome:
             return {}
         with self.model.progress.stage("isotherm"):
             space = self.model.forward.space
-            found = {
-                f: level_set(space, u, bound, level) for f, u, bound in solved.each_frame(None)
-            }
+            found = {f: level_set(space, u, bound, level) for f, u, bound in solved.each_frame()}
         points, widths = zip(*(found[frame] for frame in range(self.frames)), strict=True)
         columns = by_axis("{}", np.vstack(points))
         if self.has_frames:

@@ -166,7 +166,7 @@ class Plan:
         seen = observe(readings, self._linear, usable)
         allowance = bound.Allowance.plain(self._fields, bound.NOISE_DEVIATIONS * seen.sigma)
         factors = bound.BoundFactors.of(bound.guard(seen, allowance), seen.K, allowance)
-        factors = factors.shortened(functions.traces, self._linear.responses)
+        factors = factors.shortened(functions.traces.sample, self._linear.responses)
         squares = forward.sums_of_squares(functions.traces, [factors.bias, factors.noise])
         bounds = np.sqrt(squares).sum(axis=0)
         reliable = self._criterion.met(forward.tau, None)

@@ -24,6 +24,7 @@ from fem_cauchy.problem.readings import Points, Readings
 from fem_cauchy.runtime.memory import process_memory
 from fem_cauchy.runtime.parallel import ranks_per_node
 from fem_cauchy.runtime.stack import MPI
+from fem_cauchy.two_levels import CoarseTooPoor
 from fem_cauchy.uncertain import mesh_dominates
 
 _BYTES_PER_ANSWER = 48  # its value and bound, and their parts while they are summed
@@ -41,7 +42,8 @@ class Prepared:
         self._inverse: Inverse | None = None  # none where every wall is known
         self._variant: Prepared | None = None  # the same, for readings that these tables do not fit
         self._finer: Prepared | None = None  # and for readings that need a finer model
-        self._why_finer = ""  # in such a one
+        self._one_level: Prepared | None = None  # and for those that the coarse level fails
+        self._notes: tuple[str, ...] = ()  # on why this one was made
         if tables.functions and model.setup.sensors:
             linear = None
             if tables.responses:
@@ -63,9 +65,12 @@ class Prepared:
             check_table_sizes(self._model.case, readings, self._model.comm)
             self._model.case.check_readings(readings)
             prepared = self._maker_of(earlier, readings) if earlier else self._for(readings)
-        solution = prepared._solution(readings, earlier.solution if earlier else None)
-        if not earlier and (finer := prepared._finer_for(solution)):
-            prepared, solution = finer, finer._solution(readings, None)
+        if earlier:
+            solution = prepared._solution(readings, earlier.solution)
+        else:
+            prepared, solution = prepared._converged(readings)
+            if finer := prepared._finer_for(solution):
+                prepared, solution = finer._converged(readings)
         with prepared._model.working():
             return Result(Outcome(prepared._model, prepared._tables, solution, earlier))
 
@@ -76,21 +81,37 @@ class Prepared:
             if not (inverse and readings):
                 return solve_forward(model, readings)
             found = find_solution(model, inverse, readings, like)
-        return replace(found, notes=(*found.notes, self._why_finer)) if self._why_finer else found
+        return replace(found, notes=(*found.notes, *self._notes))
+
+    def _converged(self, readings: Readings | None) -> "tuple[Prepared, Solution]":
+        """A solution, and the problem that it is of."""
+        try:
+            return self, self._solution(readings, None)
+        except CoarseTooPoor as failure:
+            note = f"{failure.why}, so the case was solved again on one level."
+        if self._one_level is None:
+            case = self._model.case
+            solver = case.solver.model_copy(update={"levels": 1})
+            self._one_level = self._instead(replace(case, solver=solver), note)
+        return self._one_level, self._one_level._solution(readings, None)
+
+    def _instead(self, case: Case, note: str) -> "Prepared":
+        self._model.close()
+        other = prepare(case, self._model.comm)
+        other._notes = (*self._notes, note)
+        other._model.progress.add(self._model.progress)
+        return other
 
     def _finer_for(self, solution: Solution) -> "Prepared | None":
         if not self._model.comm.bcast(mesh_dominates(solution.estimates)):
             return None
         if self._finer is None and (found := finer_case(self._model)):
-            self._model.close()
-            self._finer = prepare(found[0], self._model.comm)
-            self._finer._why_finer = found[1]
-            self._finer._model.progress.add(self._model.progress)
+            self._finer = self._instead(*found)
         return self._finer
 
     @property
     def _family(self) -> "list[Prepared]":
-        made = (other._family for other in (self._variant, self._finer) if other)
+        made = (other._family for other in (self._variant, self._finer, self._one_level) if other)
         return [self, *chain(*made)]
 
     def _check_positions(self, readings: Readings) -> None:

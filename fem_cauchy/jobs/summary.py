@@ -76,7 +76,7 @@ def _prior(functions: BaseFunctions, estimator: Estimator) -> dict[str, Any]:
     """The priors, by their shares of the parameters that the data determine."""
     found: dict[str, Any] = {
         "collars": [asdict(collar) for collar in functions.collars],
-        "functions": functions.traces.shape[1],
+        "functions": functions.traces.width,
     }
     if functions.basis.penalty is not None:
         width = functions.collars[0].width if functions.collars else 0.0

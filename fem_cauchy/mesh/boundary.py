@@ -32,11 +32,15 @@ def components(count: int, pairs: Indices) -> Indices:
 
 @dataclass(frozen=True)
 class BoundaryMesh:
-    """The boundary facets. Facet f is the side of cell `cell[f]` opposite vertex `side[f]`."""
+    """The boundary facets. Facet f is the side of cell `cell[f]` opposite vertex `side[f]`.
+
+    The mesh may be only the outer layers of a body, whose other cells are `elsewhere`.
+    """
 
     mesh: Mesh
     cell: Indices
     side: Indices
+    elsewhere: int = 0
 
     @classmethod
     def of(cls, mesh: Mesh) -> "BoundaryMesh":
@@ -48,6 +52,10 @@ class BoundaryMesh:
 
     def __len__(self) -> int:
         return len(self.cell)
+
+    @property
+    def cell_count(self) -> int:
+        return len(self.mesh.cells) + self.elsewhere
 
     @cached_property
     def vertices(self) -> Indices:

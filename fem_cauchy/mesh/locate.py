@@ -12,6 +12,8 @@ from fem_cauchy.mesh.boundary import BoundaryMesh
 from fem_cauchy.mesh.cells import Spots
 from fem_cauchy.mesh.mesh import Mesh
 
+_TRIES = 10
+
 
 def near_pairs(
     centres: Floats, radii: Floats, points: Floats, margin: Floats | float = 0.0
@@ -42,6 +44,32 @@ def _best(owner: Indices, score: Floats) -> Indices:
 
 def locate(mesh: Mesh, points: Floats) -> tuple[Spots, Mask]:
     """The spots of the points, and which of them are in the mesh."""
+    spots, inside = (
+        Spots(np.zeros(len(points), int), np.zeros(points.shape)),
+        np.zeros(len(points), bool),
+    )
+    if mesh.order == 1 and len(points) > len(mesh.cells):
+        _try_nearest_cells(mesh, points, spots, inside)
+    if len(rest := np.flatnonzero(~inside)):
+        found, inside[rest] = _among_all_cells(mesh, points[rest])
+        spots.cells[rest], spots.reference[rest] = found.cells, found.reference
+    return spots, inside
+
+
+def _try_nearest_cells(mesh: Mesh, points: Floats, spots: Spots, inside: Mask) -> None:
+    """Most points lie well within one of the cells whose centres are nearest."""
+    corners = mesh.points[mesh.vertices]
+    inverses, left = np.linalg.inv(corners[:, 1:] - corners[:, :1]), np.arange(len(points))
+    tries = np.arange(min(_TRIES, len(corners))) + 1
+    for nearest in KDTree(corners.mean(axis=1)).query(points, k=tries)[1].T:
+        cell = nearest[left]
+        reference = np.einsum("nd,nde->ne", points[left] - corners[cell, 0], inverses[cell])
+        within = cells.barycentric(reference).min(axis=1) > 1e-6
+        spots.cells[left], spots.reference[left], inside[left] = cell, reference, within
+        left = left[~within]
+
+
+def _among_all_cells(mesh: Mesh, points: Floats) -> tuple[Spots, Mask]:
     corners = [mesh.points[column] for column in mesh.vertices.T]
     centres = np.mean(corners, axis=0)
     squares = [np.einsum("nd,nd->n", corner - centres, corner - centres) for corner in corners]

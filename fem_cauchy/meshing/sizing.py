@@ -51,7 +51,7 @@ def within_budget(plan: Sizing, trial: BoundaryMesh) -> tuple[Sizing, list[str]]
 
 
 def mean_size(boundary: BoundaryMesh) -> float:
-    return _size_for(boundary, len(boundary.mesh.cells))
+    return _size_for(boundary, boundary.cell_count)
 
 
 def unknowns(cells: float, dim: int, degree: int) -> int:

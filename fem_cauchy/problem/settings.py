@@ -45,10 +45,11 @@ class Method(Section):
 
 
 class Solver(Section):
-    """The [solver] table. It changes the cost of a run, never its answer."""
+    """The [solver] table. It changes the cost of a run. Only `levels` can change the answer."""
 
     linear: Literal["auto", "direct", "iterative"] = "auto"
     group_size: Count | None = None
+    levels: Literal["auto", 1, 2] = "auto"
     petsc_options: dict[str, str | bool | int | float] = Field(default_factory=dict)
 
     @field_validator("petsc_options")

@@ -68,6 +68,12 @@ def create_mesh(comm: MPI.Intracomm, points: Floats, cells: Indices, order: int)
     return dolfinx.mesh.create_mesh(comm, cells, x=points, e=domain)
 
 
+def original_cells(mesh: Any) -> Indices:
+    """Which of the cells that were passed to `create_mesh` this rank now holds."""
+    count = mesh.topology.index_map(mesh.topology.dim).size_local
+    return np.array(mesh.topology.original_cell_index[:count])
+
+
 def geometry_nodes(mesh: Any) -> Indices:
     """The geometry's nodes of each local cell."""
     return mesh.geometry.dofmaps[0] if VERSION >= (0, 11) else mesh.geometry.dofmap

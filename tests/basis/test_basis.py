@@ -19,6 +19,7 @@ from fem_cauchy.mesh.boundary import BoundaryMesh
 from fem_cauchy.mesh.locate import locate, project
 from fem_cauchy.mesh.refine import refine
 from fem_cauchy.meshing import collar
+from fem_cauchy.runtime.rows import Rows
 
 
 def body_of(measured="outer", **domain):
@@ -131,9 +132,10 @@ def test_boundary_norm_is_the_documented_one(index):
     assert 0.93 < size / problem.true_bound() < 1.01
 
 
-def test_modes_of_a_circle_are_orthonormal_waves():
+def test_modes_of_a_circle_are_orthonormal_waves(comm):
     geometry = Geometry.of(body_of(shape="disc", mesh_size=0.05), 2)
-    modes, mass = smoothest_modes(geometry.trace.points, geometry.norms, 64), geometry.norms.mass
+    mass, rows = geometry.norms.mass, Rows.of_count(comm, len(geometry.trace))
+    modes = smoothest_modes(geometry.trace.points, geometry.norms, 64, rows)
     assert (modes.values.T * mass) @ modes.values / mass.sum() == pytest.approx(
         np.eye(64), abs=1e-8
     )

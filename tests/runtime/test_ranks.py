@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scenarios import ROOT, command, python, table, write_case
 
-from fem_cauchy.fem.distribution import Distribution, choose_distribution, memory_needed
+from fem_cauchy.fem.distribution import Distribution, Task, choose_distribution
 from fem_cauchy.problem.settings import Solver
 
 
@@ -123,12 +123,23 @@ def test_the_parallel_tests_on_two_ranks():
     assert done.returncode == 0 and done.stdout.count(" passed") == 2, done.stdout + done.stderr
 
 
-def test_layout_follows_the_memory():
-    need = memory_needed(10**7, 2, direct=True)
+def chosen(unknowns, dim, memory=2**40, ranks=12, rough=500, exact=4, **solver):
+    task = Task(unknowns, dim, 2, rough, exact)
+    return choose_distribution(task, ranks, memory, Solver(**solver), "")
 
-    def distribution(memory):
-        return choose_distribution(10**7, 2, 12, memory, Solver(), "")
 
-    assert distribution(2 * need) == Distribution(1, direct=True)
-    assert distribution(0.4 * need) == Distribution(4, direct=True)
-    assert distribution(0.1 * need) == Distribution(12, direct=False)
+def test_the_groups_follow_the_memory():
+    task = Task(10**7, 2, 2, 500, 4)
+    need = task.factor_bytes + task.other_bytes
+    assert chosen(10**7, 2, 2 * need, levels=1) == Distribution(1, direct=True)
+    assert chosen(10**7, 2, 0.2 * need, levels=1).group_size in (4, 6, 12)
+    assert chosen(10**7, 2, 0.05 * need, levels=1) == Distribution(12, direct=False)
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 12])
+def test_the_levels_follow_the_predicted_time(ranks):
+    assert [chosen(n, 3, ranks=ranks).levels for n in (10**4, 10**5, 10**7)] == [1, 2, 2]
+    assert chosen(10**5, 2, ranks=ranks).levels == 1
+    assert chosen(10**5, 3, ranks=ranks, exact=500).levels == 1  # a load for each of many frames
+    assert not chosen(10**6, 3, ranks=ranks, rough=0).direct  # no factor for a few solves
+    assert chosen(10**6, 3, ranks=ranks, linear="direct").levels == 1

@@ -1,6 +1,8 @@
 """Save a prepared problem, and load one of this or of an earlier format."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from fem_cauchy.affine import Affine
 from fem_cauchy.basis.model import BaseFunctions, Basis, CollarUsed, Continued, Prior
@@ -26,8 +28,10 @@ from fem_cauchy.method import Tables
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.laws import Material
 from fem_cauchy.runtime.parallel import Comm, on_root
+from fem_cauchy.runtime.rows import Tall
 
-FORMAT = 3
+FORMAT = 4
+_WITH_SLOPES = 3  # the first that has what the uncertain inputs and the mesh's error need
 # The file holds these classes and their fields by name: a change to one of them is a new FORMAT.
 _CLASSES = (
     Setup, Geometry, Trace, Outline, Walls, Facets, Sensors, Arcs, PointReader, Functionals,
@@ -36,34 +40,47 @@ _CLASSES = (
 )  # fmt: skip
 
 
+def _with(tables: Tables, traces: Any) -> Tables:
+    """The file holds the traces as one array, where each rank holds some rows."""
+    assert tables.functions
+    return replace(tables, functions=replace(tables.functions, traces=traces))
+
+
 def save(model: Model, tables: Tables, path: Path) -> None:
     """Collective."""
 
     def write() -> None:
         other = model.other.setup if model.other else None
         header = {"format_version": FORMAT, "fingerprint": fingerprint(model.case)}
-        archive.write(path, header, (model.setup, tables, model.cells, other))
+        archive.write(path, header, (model.setup, _with(tables, traces), model.cells, other))
 
+    assert tables.functions
     with model.working():
+        traces = tables.functions.traces.gathered()
         on_root(model.comm, write)
 
 
 def load(path: Path, case: Case, comm: Comm | None) -> tuple[Model, Tables]:
     """Collective."""
     model = Model(case, comm)
+    traces: list[Any] = []  # on rank 0
 
     def read() -> tuple[Setup, Tables, Setup | None]:
         setup, tables, cells, other = _read(path, case)
         if model.body and not same_body(model.body, cells, setup.geometry):
             raise _for_another_problem(path, case, ["geometry", "tags"])
         model.cells, model.body = cells, None
-        return setup, tables, other
+        assert tables.functions
+        traces.append(tables.functions.traces)
+        return setup, _with(tables, None), other
 
     with model.working(), model.progress.stage("load"):
         case.check_readings(case.readings)
         if case.domain.mesh is not None:
             model.mesh()
         model.setup, tables, other = on_root(model.comm, read)
+        tables = _with(tables, Tall.scattered(model.comm, traces.pop() if traces else None))
+        model.has_basis, model.levels = True, tables.levels
         if other:
             model.add_degree(other.geometry.trace.degree, other)
     return model, tables
@@ -72,7 +89,7 @@ def load(path: Path, case: Case, comm: Comm | None) -> tuple[Model, Tables]:
 def _read(path: Path, case: Case) -> tuple[Setup, Tables, Cells, Setup | None]:
     """The last is that of the other degree, which formats 1 and 2 lack."""
     header = archive.read_header(path)
-    version, stored = header.get("format_version"), header.get("fingerprint", {})
+    version, stored = header.get("format_version", 0), header.get("fingerprint", {})
     if version not in range(1, FORMAT + 1):
         raise InputError(
             f"{path} has the format version {version}, and this release reads versions 1 to "
@@ -83,7 +100,7 @@ def _read(path: Path, case: Case) -> tuple[Setup, Tables, Cells, Setup | None]:
         del wanted[FURTHER_FILES]
         if case.domain.mesh is not None:
             del wanted["geometry"]
-    if version != FORMAT and case.uncertainty:
+    if version < _WITH_SLOPES and case.uncertainty:
         raise InputError(
             f"{path} is of an earlier format, which cannot allow for the [uncertainty] of "
             f"{case.source}. Prepare it again."
@@ -93,7 +110,7 @@ def _read(path: Path, case: Case) -> tuple[Setup, Tables, Cells, Setup | None]:
     if version == 1:
         return (*format1.read(path), None)
     stored = archive.read_body(path, {kind.__name__: kind for kind in _CLASSES})
-    return stored[0], stored[1], stored[2], stored[3] if version == FORMAT else None
+    return stored[0], stored[1], stored[2], stored[3] if version >= _WITH_SLOPES else None
 
 
 def _for_another_problem(path: Path, case: Case, differ: list[str]) -> InputError:

@@ -1,0 +1,69 @@
+"""A factor for each group of ranks. Sharing a block's columns is faster than sharing one factor."""
+
+from typing import Any
+
+import numpy as np
+
+from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.errors import SolverError
+from fem_cauchy.fem.linear import LinearSolver
+from fem_cauchy.runtime.parallel import Groups, raise_everywhere
+from fem_cauchy.runtime.rows import Rows, even_starts, exchange
+
+
+class Copies:
+    """Solves as a `LinearSolver` of the shared `matrix` does, and takes it over. Collective."""
+
+    def __init__(self, matrix: Any, prefix: str, dim: int, symmetric: bool, groups: Groups) -> None:
+        self.groups, self._rows = groups, Rows(groups.world, matrix.getOwnershipRanges())
+        copy = matrix.getRedundantMatrix(groups.across.size, groups.own)
+        matrix.destroy()
+        self._in_copy = Rows(groups.own, copy.getOwnershipRanges())
+        self._solver = LinearSolver(copy, prefix, dim, symmetric)
+        self.description = groups.world.bcast(self._solver.description)
+        self.block = self._solver.block * groups.across.size
+
+    def solve(self, some: Indices | None, values: Floats) -> Floats:
+        world, own = self.groups.world, self._rows.own
+        rows = own.start + (np.arange(len(values)) if some is None else some)
+        columns = even_starts(values.shape[1], self.groups.across.size)
+        shares, parcels = [], []  # each rank's rows and columns, and what it gets of the values
+        for group, place in (divmod(rank, self.groups.own.size) for rank in range(world.size)):
+            held, block = self._in_copy.of(place), slice(*columns[group : group + 2])
+            sent = slice(*np.searchsorted(rows, [held.start, held.stop]))
+            shares.append((held, block))
+            parcels.append((rows[sent] - held.start, values[sent, block]))
+        solved = self._solved(*map(np.concatenate, zip(*exchange(world, parcels), strict=True)))
+        wanted = (_within(self._in_copy.own, self._rows.of(rank)) for rank in range(world.size))
+        pieces = exchange(world, [np.asfortranarray(solved[part]) for part in wanted])
+        fields = np.empty((own.stop - own.start, values.shape[1]), order="F")
+        for (held, block), piece in zip(shares, pieces, strict=True):
+            fields[_within(own, held), block] = piece
+        return fields
+
+    def _solved(self, rows: Indices, values: Floats) -> Floats:
+        fields, failure = np.zeros((self._solver.owned, 0)), None
+        try:
+            fields = self._solver.solve(rows, values) if values.shape[1] else fields
+        except SolverError as error:
+            failure = error
+        raise_everywhere(self.groups.world, failure)
+        return fields
+
+    def destroy(self) -> None:
+        self._solver.destroy()
+
+
+def _within(outer: slice, other: slice) -> slice:
+    """The rows of `outer` that are in the `other` too, counted from its start."""
+    return slice(max(other.start - outer.start, 0), max(other.stop - outer.start, 0))
+
+
+def factorised(
+    matrix: Any, prefix: str, dim: int, symmetric: bool, group_size: int
+) -> Copies | LinearSolver:
+    """It takes over the matrix. Collective."""
+    comm = matrix.comm.tompi4py()
+    if group_size >= comm.size:
+        return LinearSolver(matrix, prefix, dim, symmetric)
+    return Copies(matrix, prefix, dim, symmetric, Groups.split(comm, group_size))
