@@ -68,3 +68,37 @@ def cavity_case(mesh: Path, noise: float = 0.01, levels: int | None = None) -> P
         + (f"[solver]\nlevels = {levels}\n" if levels else "")
     )
     return case
+
+
+PLATE, CONDUCTIVITY, COOLING = np.array([0.16, 0.12, 0.01]), 15.0, 12.0  # m, W/(m K), W/(m² K)
+
+
+def plate_field(x):
+    """Of a plate with insulated edges, whose face z = 0 convects to air at 20 °C.
+
+    A jet cools the other face around one spot.
+    """
+    m, n = np.indices((9, 7)).reshape(2, -1)
+    a, b = np.pi * m / PLATE[0], np.pi * n / PLATE[1]
+    sizes = -np.exp(-((0.016 * np.hypot(a, b)) ** 2) / 2) * np.cos(0.07 * a) * np.cos(0.05 * b)
+    sizes[0] = 40
+    rate, z = np.maximum(np.hypot(a, b), 1e-9), x[:, 2:]
+    across = np.cosh(rate * z) + COOLING / CONDUCTIVITY * np.sinh(rate * z) / rate
+    return 20 + (np.cos(a * x[:, :1]) * np.cos(b * x[:, 1:2]) * across) @ sizes
+
+
+def picture_case(folder: Path, width: int, height: int, seed: int = 0) -> Path:
+    """An infrared picture of that plate's face, with 0.1 K of noise."""
+    y, x = (np.mgrid[:height, :width].reshape(2, -1) + 0.5) / [[height], [width]]
+    points = np.column_stack([x, y, 0 * x]) * PLATE
+    u = np.random.default_rng(seed).normal(plate_field(points), 0.1)
+    np.save(folder / f"picture{width}.npy", u.reshape(height, width).astype(np.float32))
+    case = folder / f"picture{width}.toml"
+    case.write_text(
+        f'[domain]\nshape = "box"\ncorners = [[0, 0, 0], {PLATE.tolist()}]\n'
+        f'conductivity = {CONDUCTIVITY}\n[boundary]\nmeasured = ["bottom"]\n'
+        'insulated = ["left", "right", "front", "back"]\n'
+        f'[[boundary.known]]\non = ["bottom"]\nh = {COOLING}\nambient = 20.0\n'
+        f'[data]\nfile = "picture{width}.npy"\nimage = {points[[0, width - 1, -width]].tolist()}\n'
+    )
+    return case

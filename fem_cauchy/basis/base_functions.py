@@ -14,11 +14,12 @@ from fem_cauchy.fem.forms import Forms, entry_size
 from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.norms import BoundaryNorms
 from fem_cauchy.fem.operator import Operator
-from fem_cauchy.fem.space import Space, distribute
+from fem_cauchy.fem.space import Space
 from fem_cauchy.fem.trace import Trace
 from fem_cauchy.mesh.boundary import BoundaryMesh
 from fem_cauchy.mesh.curves import Chain, chains
 from fem_cauchy.mesh.locate import locate
+from fem_cauchy.runtime import stack
 from fem_cauchy.runtime.rows import Rows
 from fem_cauchy.runtime.stack import MPI
 
@@ -112,7 +113,9 @@ def base_functions(enlarged: Enlarged, collar: Collar, points: Floats) -> Family
     spots, inside = locate(enlarged.mesh, points)
     if not inside.all():
         raise InputError("the collar does not enclose the body")
-    mesh, order, numbers = distribute(MPI.COMM_SELF, enlarged.mesh)
+    order = enlarged.mesh.order
+    mesh = stack.create_mesh(MPI.COMM_SELF, enlarged.mesh.points, enlarged.mesh.cells, order)
+    numbers = stack.original_cells(mesh)
     space = Space(mesh, trace, order, numbers)
     sampler = space.sampler(Functionals.values(enlarged.degree, spots))
     conductivity = enlarged.conductivity / entry_size(enlarged.conductivity.max(), space)

@@ -52,9 +52,13 @@ def build_body(case: Case, ranks: int = 1, given: Mesh | None = None) -> Body:
         boundary, size = _generated(case, source, ranks)
         unrefined = boundary
     _check_connected(case, unrefined)
+    return replace(body_on(case, boundary, size), unrefined=unrefined)
+
+
+def body_on(case: Case, boundary: BoundaryMesh, size: float) -> Body:
     materials = find_materials(case, boundary.mesh)
-    conductivity = typical_conductivity(Laws(case), materials, boundary.mesh)
-    return Body(boundary, mark_walls(case, boundary), materials, conductivity, size, unrefined)
+    conductivity = typical_conductivity(Laws(case), materials, boundary)
+    return Body(boundary, mark_walls(case, boundary), materials, conductivity, size, boundary)
 
 
 def _refined(case: Case, boundary: BoundaryMesh, ranks: int) -> BoundaryMesh:
@@ -62,8 +66,7 @@ def _refined(case: Case, boundary: BoundaryMesh, ranks: int) -> BoundaryMesh:
     size = case.domain.mesh_size
     if size:
         sizing.check_fits(boundary, size, case.domain.degree, ranks, f"{case.source}: [domain]")
-    coarsest = 1.3 * size if size else 1.45 * sizing.default_size(boundary)
-    while sizing.mean_size(boundary) > coarsest:
+    while sizing.too_coarse(boundary, size):
         boundary = BoundaryMesh.of(refine(boundary.mesh))
     return boundary
 
@@ -145,7 +148,7 @@ def _ranges(case: Case, boundary: BoundaryMesh) -> list[Mask]:
 
 
 def _check_connected(case: Case, boundary: BoundaryMesh) -> None:
-    if boundary.pieces.max() == 0:
+    if boundary.outer_shells == 1:
         return
     vertices = boundary.mesh.vertices
     pairs = np.concatenate([vertices[:, [0, k]] for k in range(1, vertices.shape[1])])

@@ -9,6 +9,7 @@ import numpy as np
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.body.selection import named
 from fem_cauchy.errors import InputError
+from fem_cauchy.mesh.boundary import BoundaryMesh
 from fem_cauchy.mesh.mesh import Mesh
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.laws import Laws, Material, State
@@ -79,11 +80,12 @@ def find_materials(case: Case, mesh: Mesh) -> Materials:
     return Materials(tuple(kinds), index)
 
 
-def typical_conductivity(laws: Laws, materials: Materials, mesh: Mesh) -> Floats:
+def typical_conductivity(laws: Laws, materials: Materials, boundary: BoundaryMesh) -> Floats:
     """By cell: one number for each material, as the collars and the paper's misfit need."""
-    typical = []
+    typical, mesh = [], boundary.mesh
     for number, kind in enumerate(materials.kinds):
-        own = np.flatnonzero(materials.index == number)
+        own = boundary.cell[materials.index[boundary.cell] == number]  # rank 0 always has these
+        own = own if len(own) else np.flatnonzero(materials.index == number)
         centres = mesh.points[mesh.vertices[own[:: 1 + len(own) // 1000]]].mean(axis=1)
         k = laws.conductivity(kind, laws.typical(centres))
         typical.append(np.median(k if k.ndim == 1 else np.trace(k, axis1=1, axis2=2) / mesh.dim))

@@ -16,6 +16,7 @@ from fem_cauchy.body.body import Body
 from fem_cauchy.body.placement import Placement
 from fem_cauchy.fem.wall_terms import WallTerms
 from fem_cauchy.mesh.boundary import CORNER
+from fem_cauchy.problem.patches import quadratics
 from fem_cauchy.problem.walls import Kind
 
 _CONTRAST = 20.0  # over the body's poorest conductor
@@ -61,9 +62,9 @@ def balanced_flux(body: Body, terms: WallTerms, placed: Placement, chosen: Mask)
         )
         tangents = np.linalg.svd(normal[None])[2][1:] / reach
         bump = np.maximum(1 - np.sum((trace.points[nodes] - x) ** 2, axis=1) / reach**2, 0) ** 2
-        tests = bump[:, None] * _quadratics((trace.points[nodes] - x) @ tangents.T)
+        tests = bump[:, None] * quadratics((trace.points[nodes] - x) @ tangents.T)
         points = terms.points_of(near[alike])
-        shapes = _quadratics((terms.points[points] - x) @ tangents.T)
+        shapes = quadratics((terms.points[points] - x) @ tangents.T)
         products = tests.T @ (moments[points][:, nodes].T @ shapes)
         if np.linalg.matrix_rank(products, rtol=1e-6) == len(
             products
@@ -76,10 +77,3 @@ def balanced_flux(body: Body, terms: WallTerms, placed: Placement, chosen: Mask)
         nodes=np.concatenate([np.zeros(0, int), *(nodes for _, nodes, _ in found)]),
         weights=np.concatenate([np.zeros(0), *(weights for _, _, weights in found)]),
     )
-
-
-def _quadratics(x: Floats) -> Floats:
-    """1 first, and then the other monomials."""
-    first, second = np.triu_indices(x.shape[1] + 1)
-    padded = np.column_stack([np.ones(len(x)), x])
-    return padded[:, first] * padded[:, second]

@@ -1,56 +1,24 @@
 """Fields in Ω from their boundary values, on a mesh that all the ranks share."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from fem_cauchy.arrays import Floats, Indices, Mask
-from fem_cauchy.body.materials import Materials
+from fem_cauchy.arrays import Floats, Mask
 from fem_cauchy.fem.dirichlet import Dirichlet
 from fem_cauchy.fem.distribution import Distribution
 from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.geometry import Geometry
 from fem_cauchy.fem.linearisation import Linearisation
-from fem_cauchy.fem.space import Space, distribute
+from fem_cauchy.fem.shared_cells import SharedCells
+from fem_cauchy.fem.space import Space
 from fem_cauchy.fem.volume import Volume
 from fem_cauchy.fem.wall_terms import WallTerms
-from fem_cauchy.mesh.mesh import Mesh
 from fem_cauchy.problem.laws import Inputs, Laws, learnt
 from fem_cauchy.problem.uncertainty import IN_THE_LAWS
-from fem_cauchy.runtime.parallel import Comm, large
 from fem_cauchy.runtime.progress import Progress
 from fem_cauchy.runtime.rows import Tall
-
-
-@dataclass(frozen=True)
-class Cells:
-    """The whole mesh, and the material of each cell."""
-
-    mesh: Mesh
-    materials: Materials
-
-
-@dataclass(frozen=True)
-class SharedCells:
-    """A DOLFINx mesh of this `order`, with the numbers and the materials of this rank's cells."""
-
-    mesh: Any
-    order: int
-    numbers: Indices
-    materials: Materials
-
-    @classmethod
-    def of(cls, comm: Comm, cells: Cells | None) -> "SharedCells":
-        """From those that rank 0 holds. Collective."""
-        mesh, order, numbers = distribute(comm, cells.mesh if cells else None)
-        kinds = comm.bcast(cells.materials.kinds if cells else None)
-        wanted, shares = large(comm).gather(numbers), None
-        if cells:
-            shares = [cells.materials.index[own] for own in wanted]
-        return cls(mesh, order, numbers, Materials(kinds, large(comm).scatter(shares)))
 
 
 class Forward:

@@ -43,6 +43,11 @@ class Functionals:
         owners = np.flatnonzero(chosen)[self.owners]
         return Functionals(len(chosen), owners, self.cells, self.weights)
 
+    def summed(self, weights: Floats) -> "Functionals":
+        """One for each row of `weights`, from as many of these in turn as that has entries."""
+        scaled = self.weights * weights.ravel()[self.owners, None]
+        return Functionals(len(weights), self.owners // weights.shape[1], self.cells, scaled)
+
     @classmethod
     def stacked(cls, parts: "list[Functionals]") -> "Functionals":
         starts = np.cumsum([0, *map(len, parts)])

@@ -8,13 +8,15 @@ from weakref import proxy
 
 from fem_cauchy.arrays import Floats
 from fem_cauchy.body.body import Body, build_body
+from fem_cauchy.body.outer_layers import read_in_shares
 from fem_cauchy.errors import InputError
 from fem_cauchy.fem import user_mesh
 from fem_cauchy.fem.distribution import BASIS_COLUMNS, Distribution, Task, choose_distribution
-from fem_cauchy.fem.forward import Cells, Forward, SharedCells
+from fem_cauchy.fem.forward import Forward
 from fem_cauchy.fem.geometry import Geometry
 from fem_cauchy.fem.responses import Meter
 from fem_cauchy.fem.setup import Setup, set_up
+from fem_cauchy.fem.shared_cells import Cells, SharedCells
 from fem_cauchy.mesh.mesh import Mesh
 from fem_cauchy.meshing import sizing
 from fem_cauchy.problem.case import Case
@@ -43,11 +45,12 @@ class Model:
             comm = case.domain.mesh.comm
         self.case, self.comm = case, MPI.COMM_WORLD if comm is None else comm
         self.progress = Progress(speaks=self.comm.rank == 0)
-        self.cells: Cells | None = None  # on rank 0
+        self.cells: Cells | None = None  # on rank 0, unless the ranks read them in shares
         self.body: Body | None = None  # on rank 0, while the tables are made
         self.has_basis = False
         self._levels: int | None = None
         self._shared: SharedCells | None = None
+        self._in_shares = False
         self._forward: Forward | None = None
         self._meter: Meter | None = None
         self._transfer: user_mesh.Transfer | None = None
@@ -61,7 +64,8 @@ class Model:
         with together(self.comm), petsc_options(self.case.solver.petsc_options):
             yield
 
-    def mesh(self) -> None:
+    def mesh(self, whole: bool = True) -> None:
+        """Unless it must be `whole`, rank 0 may get only what the case's own points need."""
         domain = self.case.domain
 
         def build() -> None:
@@ -72,8 +76,16 @@ class Model:
             )
 
         with self.progress.stage("mesh"):
+            if not whole and (found := read_in_shares(self.case, self.comm)):
+                self.body, self._shared = found[0], SharedCells.of(self.comm, found[1])
+                self._in_shares = True
+                return
             pieces = user_mesh.gather(domain) if domain.mesh is not None else None
             on_root(self.comm, build)
+
+    def whole_cells(self) -> Cells | None:
+        """On rank 0."""
+        return self.shared_cells.gathered() if self._in_shares else self.cells
 
     def from_body[T](self, work: Callable[[Body], T]) -> T:
         """Give every rank what rank 0 finds out from the whole body."""
@@ -122,7 +134,7 @@ class Model:
             return self._beside.shared_cells
         if self._shared is None:
             with self.progress.stage("assemble"):
-                self._shared = SharedCells.of(self.comm, self.cells)
+                self._shared = SharedCells.of(self.comm, Cells.as_shares(self.comm, self.cells))
         return self._shared
 
     @property

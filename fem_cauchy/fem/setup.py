@@ -1,6 +1,6 @@
 """The points where the field is read: the sensors, the probes and the walls' facets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +23,7 @@ from fem_cauchy.problem import limits
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.laws import Laws
 from fem_cauchy.problem.quantities import GRADIENT, QUANTITIES
-from fem_cauchy.problem.readings import Points, Readings
+from fem_cauchy.problem.readings import Points, Pooled, Readings
 from fem_cauchy.problem.walls import FLUX_KNOWN, Kind
 
 
@@ -103,6 +103,7 @@ class Setup:
     readers: dict[str, PointReader]  # at "hidden", "probes", and perhaps "sensors" and "guessed"
     motion: Motion | None = None  # where positions or shapes are uncertain
     balanced: BalancedFlux | None = None  # where sensors lie on a good conductor
+    patch: Indices | None = None  # of each given sensor, where those here are patches
 
     @property
     def part_facets(self) -> Indices:
@@ -133,9 +134,26 @@ def set_up(case: Case, body: Body, readings: Readings | None) -> Setup:
     if case.uncertainty.position or case.uncertainty.shifted:
         buried = sensors.buried if sensors else np.zeros(0, bool)
         motion = find_motion(case, body, geometry.trace, readers, buried)
+    patch = None
+    if readings and readings.pooled:
+        readers["sensors"] = _of_patches(case, body, readers["sensors"], readings.pooled)
+        patch = readings.pooled.patch
     return Setup(
-        geometry, hidden, sensors, probes, tuple(parts), guessed, readers, motion, balanced
+        geometry, hidden, sensors, probes, tuple(parts), guessed, readers, motion, balanced, patch
     )
+
+
+def _of_patches(case: Case, body: Body, middles: PointReader, pooled: Pooled) -> PointReader:
+    """u is each patch's mean. Its slopes stay those at the middle."""
+    points = pooled.stand_ins.within(body.mesh.dim, case.domain.label)
+    anywhere = np.zeros(len(points.coordinates), bool)
+    spots = place_sensors(body, points, anywhere, None, _allowed(case, body)).spots
+    means = Functionals.values(case.domain.degree, spots).summed(pooled.weights)
+    return replace(middles, functionals=middles.functionals | {"u": means})
+
+
+def _allowed(case: Case, body: Body) -> Mask:
+    return body.walls.measured if case.boundary.measured else body.walls.kind != Kind.AXIS
 
 
 def _facets(body: Body, chosen: Mask, measures: Floats) -> Facets:
@@ -160,12 +178,11 @@ def _gradient(case: Case, body: Body, spots: Spots) -> dict[str, Functionals]:
 
 
 def _placed(case: Case, body: Body, readings: Readings) -> Placement:
-    dim, walls = body.mesh.dim, body.walls
+    dim = body.mesh.dim
     points = readings.points.within(dim, case.domain.label)
     if dim == 2 and "dudz" in readings.values:
         raise InputError(f"{points.source}: {case.domain.label} is plane. Remove the column dudz.")
-    allowed = walls.measured if case.boundary.measured else walls.kind != Kind.AXIS
-    return place_sensors(body, points, readings.on_walls, readings.normals, allowed)
+    return place_sensors(body, points, readings.on_walls, readings.normals, _allowed(case, body))
 
 
 def _sensors(
@@ -182,12 +199,9 @@ def _sensors(
         has_normal=chosen,
         moved=placed.moved,
     )
-    functionals = {
-        "u": Functionals.values(case.domain.degree, spots),
-        "dudn": _recovered(case, body, spots[chosen], placed.normals[None, chosen])[0].among(
-            chosen
-        ),
-    }
+    sloped = chosen & (readings.pooled is None)  # patches only ever read u
+    (dudn,) = _recovered(case, body, spots[sloped], placed.normals[None, sloped])
+    functionals = {"u": Functionals.values(case.domain.degree, spots), "dudn": dudn.among(sloped)}
     if body.materials.anisotropic or not readings.values.keys().isdisjoint(GRADIENT):
         functionals |= _gradient(case, body, spots)
     materials = body.materials[spots.cells]

@@ -11,19 +11,8 @@ from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.trace import Trace
 from fem_cauchy.mesh import cells
-from fem_cauchy.mesh.mesh import Mesh
 from fem_cauchy.runtime import stack
-from fem_cauchy.runtime.parallel import Comm
 from fem_cauchy.runtime.stack import dolfinx
-
-
-def distribute(comm: Comm, mesh: Mesh | None) -> tuple[Any, int, Indices]:
-    """Of a mesh that rank 0 holds: DOLFINx's, its order, and the numbers of this rank's cells."""
-    order, dim, width = comm.bcast((mesh.order, mesh.dim, mesh.cells.shape[1]) if mesh else None)
-    if mesh is None or comm.rank > 0:
-        mesh = Mesh(np.empty((0, dim)), np.empty((0, width), np.int64))
-    shared = stack.create_mesh(comm, mesh.points, mesh.cells, order)
-    return shared, order, stack.original_cells(shared)
 
 
 class Space:

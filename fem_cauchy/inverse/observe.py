@@ -23,7 +23,7 @@ def observe(readings: Readings, model: LinearModel, usable: Mapping[str, Mask]) 
     )
     rows = Affine.stacked([model.responses["sensors"][name][own] for name, own in sensors.items()])
     group = np.repeat(np.arange(len(groups)), [len(own) for own in sensors.values()])
-    unknown, free = np.ones(len(readings.positions)), model.basis.free
+    unknown, free = readings.noise_shares / readings.noise_shares.mean(), model.basis.free
     K_free = rows.matrix @ free
     if model.constant_solves:  # what is read of a constant is known exactly, and may be nothing
         K_free = np.array([[not group.derivative] for group in groups], float)[group]

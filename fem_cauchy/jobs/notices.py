@@ -101,6 +101,16 @@ def about_readings(
     points = readings.points
     warnings: list[str] = []
     notes: list[str] = []
+    if pooled := readings.pooled:
+        notes.append(
+            f"The {len(pooled.patch):,} readings of u were combined into the means of "
+            f"{len(sensors):,} small patches, which loses next to nothing."
+        )
+        if len(bad := np.flatnonzero(pooled.bad.any(axis=1))):
+            notes.append(
+                f"{len(bad):,} reading(s) stand far out from their neighbours, and are left out: "
+                f"{_rows(pooled.given, bad, pooled.bad)}."
+            )
     missing = {key: np.isnan(value) for key, value in readings.values.items()}
     nothing = np.all([*missing.values()], axis=0)
     silent = nothing.any(axis=1)

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from fem_cauchy import method
+from fem_cauchy.arrays import Indices
 from fem_cauchy.errors import InputError, coordinates
 from fem_cauchy.fem.mesh_error import finer_case, other_degree
 from fem_cauchy.fem.model import Model
@@ -20,6 +21,7 @@ from fem_cauchy.jobs.solution import Solution, find_solution
 from fem_cauchy.jobs.stored import store
 from fem_cauchy.method import Tables
 from fem_cauchy.problem.case import Case
+from fem_cauchy.problem.pooling import can_be_pooled, pooled, with_patches
 from fem_cauchy.problem.readings import Points, Readings
 from fem_cauchy.runtime.memory import process_memory
 from fem_cauchy.runtime.parallel import ranks_per_node
@@ -38,7 +40,8 @@ class Prepared:
     """
 
     def __init__(self, model: Model, tables: Tables) -> None:
-        self._model, self._tables, self._own = model, tables, model.case.readings
+        self._model, self._tables = model, tables
+        self._own = model.case.readings.as_given if model.case.readings else None
         self._inverse: Inverse | None = None  # none where every wall is known
         self._variant: Prepared | None = None  # the same, for readings that these tables do not fit
         self._finer: Prepared | None = None  # and for readings that need a finer model
@@ -76,12 +79,18 @@ class Prepared:
 
     def _solution(self, readings: Readings | None, like: Solution | None) -> Solution:
         model, inverse = self._model, self._inverse
+        if readings and model.setup.patch is not None:
+            readings = self._pooled(readings, model.setup.patch)
         model.laws.timeline = readings.timeline if readings else None
         with model.working(), model.progress.stage("inverse" if inverse else "forward"):
             if not (inverse and readings):
                 return solve_forward(model, readings)
             found = find_solution(model, inverse, readings, like)
         return replace(found, notes=(*found.notes, *self._notes))
+
+    def _pooled(self, readings: Readings, patch: Indices) -> Readings:
+        own = self._model.case.readings
+        return own if own and own.as_given is readings else pooled(readings, patch)
 
     def _converged(self, readings: Readings | None) -> "tuple[Prepared, Solution]":
         """A solution, and the problem that it is of."""
@@ -135,6 +144,8 @@ class Prepared:
         """Whether the tables hold these readings' rows."""
         setup, responses = self._model.setup, self._tables.responses
         assert setup.sensors
+        if setup.patch is not None:
+            return can_be_pooled(readings)
         read = (
             responses["sensors"] if responses else [*setup.readers["sensors"].functionals, "flux"]
         )
@@ -153,6 +164,11 @@ class Prepared:
     def _maker_of(self, earlier: Outcome, readings: Readings) -> "Prepared":
         for prepared in self._family:
             if prepared._model is earlier.model and earlier.solution:
+                if prepared._model.setup.patch is not None and not can_be_pooled(readings):
+                    raise InputError(
+                        f"{readings.points.source}: `like` was solved for u alone. "
+                        "Solve without it."
+                    )
                 if not prepared._has_normals_of(readings):
                     raise InputError(
                         f"{readings.points.source}: `like` was solved for other normals. "
@@ -193,12 +209,12 @@ def prepare(case: Case, comm: Any = None) -> Prepared:
 
     Collective over `comm`: by default all ranks, or those of the domain's own DOLFINx mesh.
     """
-    model = Model(case, comm)
+    model = Model(case := with_patches(case), comm)
     check_table_sizes(case, case.readings, model.comm)
     with model.working():
         if case.readings or not case.boundary.known:
             case.check_readings(case.readings)
-        model.mesh()
+        model.mesh(whole=False)
         model.place(case.readings)
         some_open = bool(model.geometry.walls.open.any())
         if some_open:
@@ -245,9 +261,9 @@ def solve(case: Case, comm: Any = None) -> Result:
 
 def reliability(case: Case, comm: Any = None) -> Result:
     """The harmonic measure τ and the reliable region alone, which need no readings. Collective."""
-    model = Model(case, comm)
+    model = Model(with_patches(case), comm)
     with model.working():
-        model.mesh()
+        model.mesh(whole=False)
         model.place(None)
         if not model.geometry.walls.measured.any():
             raise InputError(

@@ -12,11 +12,12 @@ from fem_cauchy import __version__
 from fem_cauchy.arrays import Floats
 from fem_cauchy.basis.model import BaseFunctions
 from fem_cauchy.fem.model import Model
+from fem_cauchy.fem.setup import Sensors
 from fem_cauchy.inverse.estimator import Estimator
 from fem_cauchy.jobs.answers import EXTREMES, Answers
 from fem_cauchy.jobs.solution import Solution
 from fem_cauchy.method import Tables
-from fem_cauchy.problem.readings import Points
+from fem_cauchy.problem.readings import Points, Readings
 from fem_cauchy.problem.timeline import Timeline
 from fem_cauchy.runtime import stack
 
@@ -36,7 +37,7 @@ def settings(model: Model) -> dict[str, Any]:
     if case.readings and model.setup.sensors:
         found["data"] = {"file": case.readings.points.source} | {
             f"{name}_sigma": float(np.nanmax(sigma))
-            for name, sigma in case.readings.sigmas.items()
+            for name, sigma in case.readings.as_given.sigmas.items()
             if np.nanmin(sigma) == np.nanmax(sigma)  # others are in the file
         }
     if isinstance(case.probes, Points):
@@ -110,42 +111,53 @@ def _extreme(answers: Answers, pick: Any) -> dict[str, Any]:
     }
 
 
+def _sensors(readings: Readings, sensors: Sensors, estimator: Estimator) -> dict[str, Any]:
+    """By the rows as they were given. A patch that is an outlier counts with all its members."""
+    given, pooled, seen = readings.as_given, readings.pooled, estimator.seen
+    patch = pooled.patch if pooled else np.arange(len(sensors))
+    counts = np.bincount(patch)
+    outliers: list[dict[str, Any]] = [
+        {"row": row + 1, "column": seen.groups[one.group].name, "frames": list(one.frames or ())}
+        for one in estimator.findings.outliers
+        for row in np.flatnonzero(patch == one.sensor).tolist()
+    ]
+    for row in np.flatnonzero(pooled.bad.any(axis=1)).tolist() if pooled else ():
+        assert pooled
+        frames = [] if pooled.bad[row].all() else np.flatnonzero(pooled.bad[row]).tolist()
+        outliers.append({"row": row + 1, "column": "u", "frames": frames})
+    dead = {name: np.isnan(value).any(axis=1) for name, value in given.values.items()}
+    return {
+        "file": given.points.source,
+        "count": len(patch),
+        "readings_used": int(counts[seen.sensor].sum()),
+        "inside": int(counts[sensors.inside].sum()),
+        "largest_projection_distance": float(sensors.moved.max()),
+        "dead_rows": {name: (np.flatnonzero(rows) + 1).tolist() for name, rows in dead.items()},
+        "outlier_rows": sorted({outlier["row"] for outlier in outliers}),
+        "outliers": outliers,
+    } | ({"patches": len(sensors)} if pooled else {})
+
+
 def of_solution(model: Model, tables: Tables, solution: Solution) -> dict[str, Any]:
     if not solution.estimates:
         return {"frames": solution.frames}
     estimator, readings, sensors = solution.estimator, solution.readings, model.setup.sensors
     assert sensors and readings and tables.functions
     seen, findings, residuals = estimator.seen, estimator.findings, solution.residuals
+    shares = readings.noise_shares[seen.sensor]
     noise, misfit = {}, {"normalised": float(np.sqrt(np.nanmean(residuals**2)))}
     for number, group in enumerate(seen.groups):
         own = seen.group == number
         sigma = estimator.sigma[own]
         source = "estimated" if findings.estimated[number] else "stated"
-        noise[group.name] = {"sigma": _rms(estimator.noise[own]), "source": source}
+        noise[group.name] = {"sigma": _rms((estimator.noise / shares)[own]), "source": source}
         if seen.shared[own].any():
             noise[group.name]["correlated"] = _rms(np.linalg.norm(seen.shared[own], axis=1))
         misfit[group.name] = float(np.sqrt(np.nanmean((residuals[own] * sigma[:, None]) ** 2)))
     given = model.case.method.prior_bound
-    dead = {name: np.isnan(value).any(axis=1) for name, value in readings.values.items()}
     return {
         "frames": readings.frames,
-        "sensors": {
-            "file": readings.points.source,
-            "count": len(sensors),
-            "readings_used": len(seen),
-            "inside": int(sensors.inside.sum()),
-            "largest_projection_distance": float(sensors.moved.max()),
-            "dead_rows": {name: (np.flatnonzero(rows) + 1).tolist() for name, rows in dead.items()},
-            "outlier_rows": sorted({outlier.sensor + 1 for outlier in findings.outliers}),
-            "outliers": [
-                {
-                    "row": one.sensor + 1,
-                    "column": seen.groups[one.group].name,
-                    "frames": list(one.frames or ()),
-                }
-                for one in findings.outliers
-            ],
-        },
+        "sensors": _sensors(readings, sensors, estimator),
         "validation": asdict(estimator.validation) if estimator.validation else None,
         "level": "arbitrary" if model.case.level_floats(readings) else "determined",
         "alpha": estimator.choice.alpha,

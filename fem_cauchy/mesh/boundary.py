@@ -121,12 +121,22 @@ class BoundaryMesh:
         return np.arccos(np.clip((first * second).sum(axis=1), -1, 1))
 
     @cached_property
-    def pieces(self) -> Indices:
-        """Each facet's connected piece: 0 for the outer one, then the holes, largest first."""
+    def _shells(self) -> tuple[Indices, Floats]:
+        """Each facet's connected piece, and what each piece encloses: less than 0 for a hole."""
         piece = components(len(self), self.neighbours)
         heights = ((self.centres - self.centroid) * self.normals).sum(axis=1)
-        enclosed = np.bincount(piece, heights * self.measures) / self.size**self.mesh.dim
+        return piece, np.bincount(piece, heights * self.measures) / self.size**self.mesh.dim
+
+    @cached_property
+    def pieces(self) -> Indices:
+        """Each facet's connected piece: 0 for the outer one, then the holes, largest first."""
+        piece, enclosed = self._shells
         return np.argsort(np.lexsort((np.round(enclosed, 9), enclosed < 0)))[piece]
+
+    @property
+    def outer_shells(self) -> int:
+        """A body with only one is connected."""
+        return int(np.sum(self._shells[1] >= 0))
 
     def spots(self, facets: Indices, weights: Floats) -> Spots:
         """The points of the facets with these barycentric weights (n × dim) on their vertices."""

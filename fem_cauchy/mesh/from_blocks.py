@@ -21,6 +21,13 @@ def as_mesh(points: Floats, blocks: Sequence[Block], source: str) -> Mesh:
     `points` has two or three columns, and `source` is what messages call the body. The result
     may hold inverted curved cells: see `curved.straightened`.
     """
+    mesh = unchecked_mesh(points, blocks, source)
+    soundness.check(mesh, source)
+    return mesh
+
+
+def unchecked_mesh(points: Floats, blocks: Sequence[Block], source: str) -> Mesh:
+    """The same for cells that need not fill a body."""
     blocks = [block for block in blocks if len(block.nodes)]
     dim = max((block.dim for block in blocks), default=0)
     if dim < 2:
@@ -36,7 +43,6 @@ def as_mesh(points: Floats, blocks: Sequence[Block], source: str) -> Mesh:
     mesh = _simplicial(points, blocks, dim)
     mesh = repair.compact(without_straight_nodes(repair.without_repeats(mesh)))
     check_count(len(mesh.cells), source)
-    soundness.check(mesh, source)
     return replace(mesh, notes=(*flat_notes, *merge_notes, *mesh.notes))
 
 

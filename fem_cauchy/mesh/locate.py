@@ -69,16 +69,22 @@ def _try_nearest_cells(mesh: Mesh, points: Floats, spots: Spots, inside: Mask) -
         left = left[~within]
 
 
-def _among_all_cells(mesh: Mesh, points: Floats) -> tuple[Spots, Mask]:
+def near_cells(mesh: Mesh, points: Floats) -> tuple[Indices, Indices]:
+    """All pairs (point, cell) where the cell may hold the point."""
     corners = [mesh.points[column] for column in mesh.vertices.T]
     centres = np.mean(corners, axis=0)
     squares = [np.einsum("nd,nd->n", corner - centres, corner - centres) for corner in corners]
-    point, cell = near_pairs(centres, 1.1 * np.sqrt(np.max(squares, axis=0)), points)
+    return near_pairs(centres, 1.1 * np.sqrt(np.max(squares, axis=0)), points)
+
+
+def _among_all_cells(mesh: Mesh, points: Floats) -> tuple[Spots, Mask]:
+    point, cell = near_cells(mesh, points)
     trials = cells.pull_back(mesh, cell, points[point])
     outside = -cells.barycentric(trials.reference).min(axis=1)
     if mesh.order == 2:  # Newton's method may stop anywhere for a point that is not in the cell
         miss = np.linalg.norm(cells.positions(mesh, trials) - points[point], axis=1)
-        outside[miss > 1e-4 * np.sqrt(squares[0][cell])] = np.inf
+        corners = mesh.points[mesh.vertices[cell]]
+        outside[miss > 1e-4 * np.linalg.norm(corners[:, 0] - corners.mean(axis=1), axis=1)] = np.inf
     best = _best(point, outside)
     spots = Spots(np.zeros(len(points), int), np.zeros(points.shape))
     spots.cells[point[best]], spots.reference[point[best]] = cell[best], trials.reference[best]

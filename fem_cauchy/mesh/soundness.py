@@ -23,7 +23,10 @@ def check_finite(points: Floats, source: str) -> None:
 def check(mesh: Mesh, source: str) -> None:
     """No cell is flat, and cells meet only in whole facets, two at a time, without overlap."""
     check_sizes(mesh, source)
-    cells, opposite = _boundary(mesh, source)
+    check_boundary(mesh, *_boundary(mesh, source), source)
+
+
+def check_boundary(mesh: Mesh, cells: Indices, opposite: Indices, source: str) -> None:
     _check_contacts(mesh, cells, opposite, source)
     _check_buried(mesh, cells, opposite, source)
 

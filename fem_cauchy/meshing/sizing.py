@@ -54,6 +54,11 @@ def mean_size(boundary: BoundaryMesh) -> float:
     return _size_for(boundary, boundary.cell_count)
 
 
+def too_coarse(boundary: BoundaryMesh, wanted: float | None) -> bool:
+    """Whether a given mesh is much coarser than the size that is `wanted`, or than the default."""
+    return mean_size(boundary) > (1.3 * wanted if wanted else 1.45 * default_size(boundary))
+
+
 def unknowns(cells: float, dim: int, degree: int) -> int:
     return int(cells * degree**dim / (2 if dim == 2 else 5.5))
 

@@ -72,6 +72,18 @@ class Origin:
     warnings: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Pooled:
+    """How readings are the means of patches of other sensors."""
+
+    given: "Readings"
+    patch: Indices  # of each given sensor
+    stand_ins: Points  # with the `weights` (patches × few), u at these is each patch's mean
+    weights: Floats
+    shares: Floats  # each mean's noise, over that of one reading
+    bad: Mask  # the given readings that were left out
+
+
 @dataclass(frozen=True, init=False)
 class Readings:
     """Measurements at m sensors.
@@ -91,6 +103,7 @@ class Readings:
     series: dict[str, Floats]  # name → frames
     timeline: Timeline
     origin: Origin
+    pooled: Pooled | None
 
     def __init__(
         self,
@@ -136,7 +149,7 @@ class Readings:
             has_frames=any(value.ndim == 2 for value in given.values()),
         )
         timeline = Timeline.of(times, self.frames, points.source)
-        self.__dict__.update(timeline=timeline, origin=Origin())
+        self.__dict__.update(timeline=timeline, origin=Origin(), pooled=None)
         self.__dict__["series"] = {
             name: _checked_series(points.source, name, value, timeline)
             for name, value in (series or {}).items()
@@ -159,6 +172,29 @@ class Readings:
         other = copy(self)
         other.__dict__["origin"] = origin
         return other
+
+    def as_patches(
+        self, middles: Points, u: Floats, sigmas: dict[str, Floats], pooled: Pooled
+    ) -> "Readings":
+        other = copy(self)
+        other.__dict__.update(
+            points=middles, values={"u": u}, sigmas=sigmas, normals=None, pooled=pooled
+        )
+        return other
+
+    @property
+    def as_given(self) -> "Readings":
+        return self.pooled.given if self.pooled else self
+
+    @property
+    def sampled_points(self) -> Points:
+        """Where the field is read."""
+        return self.pooled.stand_ins if self.pooled else self.points
+
+    @property
+    def noise_shares(self) -> Floats:
+        """Each sensor's noise, over that of a single reading."""
+        return self.pooled.shares if self.pooled else np.ones(len(self.positions))
 
     def given(self, name: str) -> Mask:
         """The sensors that have a reading of this quantity, in any frame."""
@@ -210,7 +246,7 @@ def _checked_values(points: Points, given: dict[str, Floats]) -> dict[str, Float
         for index in np.flatnonzero(np.isinf(values[name]).any(axis=1)):
             raise InputError(f"{points.place(index)}: {name} is infinite. Correct or blank it.")
     for count, most, what in (
-        (m, limits.SENSORS, "sensors"),
+        (m, limits.sensors(values), "sensors"),
         (values[first].shape[1], limits.FRAMES, "frames"),
         (values[first].size, limits.READINGS, "readings"),
     ):

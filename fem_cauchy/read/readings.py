@@ -30,7 +30,7 @@ _VALID = "vtkValidPointMask"  # ParaView writes 0 for the values of a point outs
 _READINGS = Schema(
     required=("x", "y", "u"),
     optional=tuple(name for name in COLUMNS if name not in ("x", "y", "u")),
-    most_rows=limits.SENSORS,
+    most_rows=limits.PIXELS,
     instead_of_u=(*GRADIENT, *POLAR_GRADIENT),
 )
 

@@ -61,7 +61,7 @@ def quadrature(dim: int, degree: int, shape: tuple[int, ...]) -> Any:
 
 
 def create_mesh(comm: MPI.Intracomm, points: Floats, cells: Indices, order: int) -> Any:
-    """Distribute cells that rank 0 holds; the other ranks pass empty arrays. Collective."""
+    """Each rank passes a range of the points and of the cells, which may be empty. Collective."""
     dim = points.shape[1]
     domain = ufl.Mesh(lagrange(dim, order, (dim,)))
     cells, points = np.ascontiguousarray(cells, np.int64), np.ascontiguousarray(points)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from fem_cauchy.body.body import Body
-from fem_cauchy.fem.forward import Cells
 from fem_cauchy.fem.geometry import Geometry
+from fem_cauchy.fem.shared_cells import Cells
 from fem_cauchy.mesh.locate import nearest_spots, project
 from fem_cauchy.problem import limits
 from fem_cauchy.problem.case import Case
@@ -82,6 +82,7 @@ def _geometry_files(case: Case) -> tuple[list[str], list[str]]:
 def fingerprint(case: Case) -> dict[str, str | None]:
     """A digest for each thing that a message can name. A user's own mesh needs `same_body`."""
     assert case.readings
+    readings = case.readings.as_given
     files, further = _geometry_files(case)
     stems = [path.stem for path in case.domain.surfaces or ()]
     probes = None if case.probes is None else Points.of(case.probes, "the probes").coordinates
@@ -96,7 +97,7 @@ def fingerprint(case: Case) -> dict[str, str | None]:
         "[domain] settings": _digest(case.domain.model_dump(exclude={"file", "surfaces"}, **plain)),
         "[boundary] settings": _digest(case.boundary.model_dump(**plain)),
         "[method] settings": _digest(case.method.resolved().model_dump(include=_SHAPES_THE_BASIS)),
-        "sensor positions": _digest(case.readings.positions, case.readings.normals),
+        "sensor positions": _digest(readings.positions, readings.normals),
         "probes": _digest(probes),
         "[units]": _digest(case.units.model_dump()) if case.units else None,
         "[output] parts": _digest(parts) if parts else None,

@@ -10,7 +10,6 @@ from fem_cauchy.body.materials import Materials
 from fem_cauchy.body.walls import Walls
 from fem_cauchy.errors import InputError
 from fem_cauchy.fem.balanced_flux import BalancedFlux
-from fem_cauchy.fem.forward import Cells
 from fem_cauchy.fem.functionals import Functionals
 from fem_cauchy.fem.geometry import Geometry
 from fem_cauchy.fem.harmonic_measure import HarmonicMeasure
@@ -18,6 +17,7 @@ from fem_cauchy.fem.model import Model
 from fem_cauchy.fem.motion import Motion, Move, Shift
 from fem_cauchy.fem.readers import PointReader
 from fem_cauchy.fem.setup import Facets, Sensors, Setup
+from fem_cauchy.fem.shared_cells import Cells
 from fem_cauchy.fem.trace import Trace
 from fem_cauchy.jobs.stored import archive, format1
 from fem_cauchy.jobs.stored.fingerprint import FURTHER_FILES, fingerprint, same_body
@@ -27,6 +27,7 @@ from fem_cauchy.meshing.collar import Outline
 from fem_cauchy.method import Tables
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.laws import Material
+from fem_cauchy.problem.pooling import can_be_pooled, pooled
 from fem_cauchy.runtime.parallel import Comm, on_root
 from fem_cauchy.runtime.rows import Tall
 
@@ -52,11 +53,11 @@ def save(model: Model, tables: Tables, path: Path) -> None:
     def write() -> None:
         other = model.other.setup if model.other else None
         header = {"format_version": FORMAT, "fingerprint": fingerprint(model.case)}
-        archive.write(path, header, (model.setup, _with(tables, traces), model.cells, other))
+        archive.write(path, header, (model.setup, _with(tables, traces), cells, other))
 
     assert tables.functions
     with model.working():
-        traces = tables.functions.traces.gathered()
+        traces, cells = tables.functions.traces.gathered(), model.whole_cells()
         on_root(model.comm, write)
 
 
@@ -81,6 +82,8 @@ def load(path: Path, case: Case, comm: Comm | None) -> tuple[Model, Tables]:
         model.setup, tables, other = on_root(model.comm, read)
         tables = _with(tables, Tall.scattered(model.comm, traces.pop() if traces else None))
         model.has_basis, model.levels = True, tables.levels
+        if case.readings and model.setup.patch is not None and can_be_pooled(case.readings):
+            model.restate(replace(case, readings=pooled(case.readings, model.setup.patch)))
         if other:
             model.add_degree(other.geometry.trace.degree, other)
     return model, tables

@@ -15,7 +15,10 @@ TagSet = list[tuple[Block, Indices]]
 
 
 def read_xdmf(path: Path) -> Contents:
-    grids = [read_grid(grid, path.parent) for grid in grid_elements(path)]
+    return contents_of([read_grid(grid, path.parent) for grid in grid_elements(path)], path)
+
+
+def contents_of(grids: list[Grid], path: Path) -> Contents:
     meshes = [grid for grid in grids if grid.points is not None]
     if not meshes or (points := meshes[0].points) is None:
         raise InputError("it holds no grid with both points and cells")

@@ -24,12 +24,16 @@ _MIXED = {  # the codes in a mixed topology: the kind and its number of nodes
     **{9: ("hexahedron", 8), 48: ("hexahedron", 20), 50: ("hexahedron", 27)},
 }
 
+type Share = tuple[int, int]  # which of so many even ranges of the rows
+WHOLE = (0, 1)
+
 
 @dataclass(frozen=True)
 class Grid:
     name: str
     points: Floats | None  # n × 3; None where the grid refers to another's
     blocks: list[tuple[Block, Indices | None]]  # each with its tags, if the grid has any
+    tagged_by: str | None
 
 
 def grid_elements(path: Path) -> list[Element]:
@@ -50,14 +54,15 @@ def kind_of(grid: Element) -> str:
     return _KINDS.get(word, word)
 
 
-def read_grid(grid: Element, folder: Path) -> Grid:
+def read_grid(grid: Element, folder: Path, share: Share = WHOLE) -> Grid:
+    """A `share` has the same part of the cells and of the points, and the file's own numbers."""
     arrays = {
-        attribute.get("Name", ""): _data(attribute, folder)
+        attribute.get("Name", ""): _data(attribute, folder, share)
         for attribute in grid.findall("Attribute")
         if attribute.get("Center") == "Cell"
     }
     name = tag_array(arrays)
-    cells = _cells(grid, folder)
+    cells = _cells(grid, folder, share)
     tags = None if name is None else arrays[name].ravel()
     if tags is not None and len(tags) != sum(len(rows) for _, _, rows in cells):
         raise InputError(f"'{name}' does not hold one value for each cell")
@@ -66,24 +71,24 @@ def read_grid(grid: Element, folder: Path) -> Grid:
         for kind, nodes, rows in cells
         if kind in KINDS
     ]
-    return Grid(grid.get("Name", ""), _points(grid, folder), blocks)
+    return Grid(grid.get("Name", ""), read_points(grid, folder, share), blocks, name)
 
 
-def _points(grid: Element, folder: Path) -> Floats | None:
+def read_points(grid: Element, folder: Path, share: Share = WHOLE) -> Floats | None:
     geometry = grid.find("Geometry")
     if geometry is None or geometry.get("Reference") or geometry.find("DataItem") is None:
         return None
     layout = geometry.get("GeometryType") or geometry.get("Type") or "XYZ"
     if layout not in ("XY", "XYZ"):
         raise InputError(f"points in the layout {layout} are not read")
-    points = _data(geometry, folder).astype(float).reshape(-1, len(layout))
+    points = _data(geometry, folder, share).astype(float).reshape(-1, len(layout))
     return np.pad(points, ((0, 0), (0, 3 - len(layout))))
 
 
-def _cells(grid: Element, folder: Path) -> list[tuple[str, Indices, Indices]]:
+def _cells(grid: Element, folder: Path, share: Share) -> list[tuple[str, Indices, Indices]]:
     """Each kind of cell, with its nodes and its positions in the grid."""
     (topology,) = grid.findall("Topology")
-    kind, nodes = kind_of(grid), _data(topology, folder)
+    kind, nodes = kind_of(grid), _data(topology, folder, share)
     if kind == "mixed":
         return _mixed(nodes.ravel().astype(np.int64))
     if kind not in (*KINDS, "polyvertex"):
@@ -115,14 +120,19 @@ def _mixed(stream: Indices) -> list[tuple[str, Indices, Indices]]:
     ]
 
 
-def _data(parent: Element, folder: Path) -> Floats:
+def _data(parent: Element, folder: Path, share: Share) -> Floats:
     item = parent.find("DataItem")
     if item is None or item.get("Reference") or item.get("ItemType", "Uniform") != "Uniform":
         raise InputError(f"the data of a {parent.tag} are missing, or given by reference")
     text, form = (item.text or "").strip(), item.get("Format", "XML")
     number = item.get("NumberType") or item.get("DataType")
+    if share != WHOLE:
+        values = _from_hdf5(folder, text, share) if form == "HDF" else None
+        if values is None or (values.ndim != 2 and parent.tag != "Attribute"):
+            raise InputError("only tables in HDF5 can be read in shares")
+        return values
     if form == "HDF":
-        values = _from_hdf5(folder, *text.rsplit(":", 1))
+        values = _from_hdf5(folder, text)
     elif form == "Binary":
         letter = {"Int": "i", "UInt": "u"}.get(number or "", "f")
         order = {"Big": ">", "Little": "<"}.get(item.get("Endian", ""), "=")
@@ -134,11 +144,13 @@ def _data(parent: Element, folder: Path) -> Floats:
     return values.reshape([int(n) for n in item.get("Dimensions", "").split()] or values.shape)
 
 
-def _from_hdf5(folder: Path, name: str, dataset: str) -> Floats:
+def _from_hdf5(folder: Path, place: str, share: Share = WHOLE) -> Floats:
     import h5py
 
+    name, dataset = place.rsplit(":", 1)
     with h5py.File(_beside(folder, name), "r", locking=False) as file:
-        return np.asarray(file[dataset])
+        rows, (number, count) = file[dataset], share
+        return np.asarray(rows[len(rows) * number // count : len(rows) * (number + 1) // count])
 
 
 def _beside(folder: Path, name: str) -> Path:

@@ -67,10 +67,11 @@ def by_frame(sensors: Sensors, times: Timeline) -> Sensors:
     first, sensor = group_rows(np.hstack(keys))
     _, starts, frame = np.unique(times.numbers, return_index=True, return_inverse=True)
     shape = len(first), len(starts)
-    if shape[0] > limits.SENSORS or shape[0] * shape[1] > limits.READINGS:
+    most = limits.sensors(name for name in QUANTITIES if name in columns)
+    if shape[0] > most or shape[0] * shape[1] > limits.READINGS:
         raise InputError(
             f"{rows.source}: {shape[0]:,} sensors in {shape[1]:,} frames exceed the limit of "
-            f"{limits.SENSORS:,} sensors or {limits.READINGS:,} readings. Thin them, and give "
+            f"{most:,} sensors or {limits.READINGS:,} readings. Thin them, and give "
             "each sensor the very same coordinates in every frame."
         )
     result = {} if normals is None else {"normals": normals[first]}

@@ -191,7 +191,7 @@ def test_the_largest_table(folder):
 
 def test_limits(write):
     with refused("limit of 100,000"):
-        read_readings(write("x,y,u\n" + "0,0,1\n" * (limits.SENSORS + 1)))
+        read_readings(write("x,y,u,dudn\n" + "0,0,1,2\n" * (limits.SENSORS + 1)))
     with refused("15,000 sensors in 15,000 frames"):
         read_readings(write("frame,x,y,u\n" + "".join(f"{i},{i},0,1\n" for i in range(15_000))))
 
