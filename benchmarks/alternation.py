@@ -48,7 +48,7 @@ def alternation(problem: Problem, seeds: range, points: np.ndarray) -> np.ndarra
     fields = forward.dirichlet().extend(np.eye(len(trace)))
     steklov = forward.volume.typical.coupling.T @ fields  # boundary values → weak flux
     spots = place_probes(body, Points(xy(points)))
-    at_points = forward.space.sampler(Functionals.values(2, spots))(fields)
+    at_points = forward.space.sampler(Functionals.values(2, spots)) @ fields
     model.close()
 
     facets = trace.nodes[body.walls.measured]

@@ -123,8 +123,8 @@ def base_functions(enlarged: Enlarged, collar: Collar, points: Floats) -> Family
     dirichlet = Dirichlet(
         laplace, np.ones(len(trace), bool), "collar_", Distribution(1, direct=True)
     )
-    blocks = dirichlet.blocks(phi.values.shape[1])
-    w = np.hstack([sampler(dirichlet.extend(phi.values[:, block])) for block in blocks])
+    blocks, read = dirichlet.blocks(phi.values.shape[1]), dirichlet.reading(sampler)
+    w = np.hstack([read(phi.values[:, block]) for block in blocks])
     dirichlet.destroy()
     laplace.destroy()
     return Family(collar.width, phi, w, enlarged.conforming)

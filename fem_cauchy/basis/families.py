@@ -15,7 +15,7 @@ from fem_cauchy.basis.model import BaseFunctions, CollarUsed, Continued
 from fem_cauchy.basis.modes import Modes, smoothest_modes
 from fem_cauchy.basis.prior_set import Families, is_single, make_basis
 from fem_cauchy.basis.priors import Sides, of_collars, of_fluxes
-from fem_cauchy.basis.round_collars import round_family
+from fem_cauchy.basis.round_collars import round_families
 from fem_cauchy.basis.sample import Sample
 from fem_cauchy.basis.sources import source_family
 from fem_cauchy.errors import InputError
@@ -25,6 +25,7 @@ from fem_cauchy.runtime.parallel import on_root, shared_out
 from fem_cauchy.runtime.rows import Rows, Tall
 
 _FURTHER = {2: 1 / 3, 3: 0.7}  # functions beyond the modes, at most, as a share of them
+_SIDE_NODES = 10_000  # are enough to tell the sides apart
 
 
 def join_families(
@@ -72,7 +73,7 @@ def _of_collars(
             return str(error).rstrip(".")
 
     points = geometry.trace.points[rows.own]
-    families = [round_family(geometry.outline, c, points) for c in collars if c.kind == ROUND]
+    families = round_families(geometry.outline, [c for c in collars if c.kind == ROUND], points)
     meshed = [collar for collar in collars if collar.width and collar.kind != ROUND]
     found = shared_out(model.comm, [partial(attempt, collar) for collar in meshed])
     families += [
@@ -107,7 +108,9 @@ def _sides(model: Model) -> Sides:
     trace, walls, sensors = model.geometry.trace, model.geometry.walls, model.setup.sensors
     assert sensors
     measured = trace.quadratic_nodes(walls.measured) if walls.measured.any() else sensors.positions
-    return Sides(measured, trace.quadratic_nodes(walls.hidden), model.geometry.size)
+    sides = (measured, trace.quadratic_nodes(walls.hidden))
+    measured, hidden = (points[:: 1 + len(points) // _SIDE_NODES] for points in sides)
+    return Sides(measured, hidden, model.geometry.size)
 
 
 def _with_priors(

@@ -7,6 +7,7 @@ or a singularity there, and leaves the field smooth elsewhere.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -28,15 +29,18 @@ class Sides:
     hidden: Floats
     size: float
 
+    @cached_property
+    def _depths(self) -> Floats:
+        return KDTree(self.measured).query(self.hidden)[0]
+
     def hidden_side(self, x: Floats) -> Floats:
         """0 near Γ, rising smoothly to 1 where the hidden boundary is clearly nearer."""
         lead = KDTree(self.measured).query(x)[0] - KDTree(self.hidden).query(x)[0]
-        thickness = KDTree(self.measured).query(self.hidden)[0].max()
-        t = np.clip(lead / min(0.3 * self.size, thickness), 0, 1)
+        t = np.clip(lead / min(0.3 * self.size, self._depths.max()), 0, 1)
         return t * t * (3 - 2 * t)
 
     def patches(self, count: int) -> list[Window]:
-        start = self.hidden[last_max(KDTree(self.measured).query(self.hidden)[0])]
+        start = self.hidden[last_max(self._depths)]
         centres, radius = farthest_points(self.hidden, start, count)
         width = np.clip(1.2 * radius, 0.1 * self.size, 0.3 * self.size)
         return [bell(centre, width) for centre in centres]
@@ -57,12 +61,11 @@ class Maker:
         self.family, self.constant, self.sides = family, constant, sides
         phi = family.phi
         self.outer = family.outer
-        self.weighted = phi.values * phi.mass[:, None]
-        self.gram = scipy.linalg.cho_factor(self.weighted.T @ phi.values)
+        rooted = phi.values * np.sqrt(phi.mass)[:, None]
+        gram = rooted.T @ rooted
+        self.gram = scipy.linalg.cho_factor(gram)
         measures = [phi.mass[family.nodes(phi.pieces == p)].sum() for p in np.unique(phi.pieces)]
-        self.scales = np.sqrt(
-            np.array(measures)[phi.pieces] / (self.weighted * phi.values).sum(axis=0)
-        )
+        self.scales = np.sqrt(np.array(measures)[phi.pieces] / np.diag(gram))
 
     def prior(
         self, order: float, where: str, chosen: Mask | None = None, window: Window | None = None
@@ -74,9 +77,8 @@ class Maker:
         if window and chosen.any():
             values = window(phi.points)
             on = values > 1e-4
-            b = scipy.linalg.cho_solve(
-                self.gram, (self.weighted[on].T * values[on]) @ phi.values[on] @ b
-            )
+            rooted = phi.values[on] * np.sqrt(phi.mass[on] * values[on])[:, None]
+            b = scipy.linalg.cho_solve(self.gram, rooted.T @ rooted @ b)
         factor = normalised(self.family.traces @ b, self.constant)
         if factor is not None:
             yield Prior(factor, self.family.width, order, where)

@@ -5,10 +5,12 @@ In a solid, no affordable mesh is fine enough for that.
 """
 
 import math
+from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 import scipy.linalg
-from scipy.special import sph_harm_y_all
+from scipy.special import sph_legendre_p_all
 
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.basis.base_functions import BoundaryFunctions, Family
@@ -22,14 +24,19 @@ _IN_A_CAVITY = 0.42  # a ball's share of its inradius, for a collar as wide as t
 _NODES = 400  # on each sphere
 
 
-def round_family(outline: Outline, collar: Collar, points: Floats) -> Family:
-    """Spherical harmonics on ∂Ω̃, and at `points` the solid ones that continue them."""
+def round_families(outline: Outline, collars: Sequence[Collar], points: Floats) -> list[Family]:
+    """Spherical harmonics on each ∂Ω̃, and at `points` the solid ones that continue them."""
+    around = cache(lambda centre, degree: _harmonics(points - centre, degree))
+    return [_family(outline, collar, points, around) for collar in collars]
+
+
+def _family(outline: Outline, collar: Collar, points: Floats, around: Callable) -> Family:
     directions, balls = sphere(_NODES)[0], _balls(outline, collar.width)
     outer_degree = min(math.isqrt(collar.count) - 1, _HIGHEST_DEGREE)
     values, traces, degrees = [], [], []
     for piece, (centre, radius) in enumerate(balls):
         degree = _CAVITY_DEGREE if piece else outer_degree
-        waves, n = _harmonics(points - centre, degree)
+        waves, n = around(tuple(centre), degree)
         distances = np.linalg.norm(points - centre, axis=1, keepdims=True) / radius
         powers = np.arange(degree + 1)
         traces.append(waves * (distances ** (-powers - 1 if piece else powers))[:, n])
@@ -83,6 +90,7 @@ def _harmonics(x: Floats, degree: int) -> tuple[Floats, Indices]:
     polar, around = np.arctan2(np.hypot(x[:, 0], x[:, 1]), x[:, 2]), np.arctan2(x[:, 1], x[:, 0])
     found = np.empty((len(x), len(n)))
     for rows in np.array_split(np.arange(len(x)), 1 + len(x) // 2000):
-        waves = sph_harm_y_all(degree, degree, polar[rows], around[rows])[n, np.abs(m)].T
-        found[rows] = np.where(m < 0, waves.imag, waves.real)
+        angles = np.outer(np.arange(degree + 1), around[rows])
+        waves = np.stack([np.cos(angles), np.sin(angles)])[1 * (m < 0), np.abs(m)]
+        found[rows] = (sph_legendre_p_all(degree, degree, polar[rows])[0, n, np.abs(m)] * waves).T
     return found * np.sqrt(4 * np.pi * (1 + (m != 0))), n

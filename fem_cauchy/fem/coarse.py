@@ -9,19 +9,23 @@ That has the boundary values of the fine level itself. Materials, walls and line
 code here, since they are in Â. Z is also the first coarsening of the fine level's multigrid.
 """
 
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from fem_cauchy.arrays import Floats
 from fem_cauchy.fem.copies import Copies, factorised
 from fem_cauchy.fem.distribution import Distribution
 from fem_cauchy.fem.linear import LinearSolver, Multigrid
-from fem_cauchy.fem.matrices import SomeRows, dense, to_petsc, to_scipy
+from fem_cauchy.fem.matrices import SomeRows, to_petsc, to_scipy, used_columns
 from fem_cauchy.fem.space import Space
+from fem_cauchy.runtime.post import fetched
 
-_BLOCK_BYTES = 2**28  # of fine fields, on each rank
+_BLOCK_BYTES = 2**27  # on each rank
+_ROWS = 2**13  # of fine fields at a time
 _TOLERANCE = 1e-6  # of multigrid on this level, whose own error is far larger
 
 
@@ -74,7 +78,11 @@ class CoarseFields:
         self, level: CoarseLevel, lift: SomeRows, symmetric: bool, plan: Distribution
     ) -> None:
         self._level, self._lift, dim = level, lift, level.space.trace.dim
-        self._start, self._load = map(SomeRows, level.carried(lift.whole()))
+        start, load = level.carried(lift.whole())
+        self._start, self._load = SomeRows(start), SomeRows(load)
+        prolongation, self._unknowns = used_columns(to_scipy(level.Z.copy()))
+        start, self._nodes = used_columns(start)
+        self._spread = sparse.hstack([prolongation, start], format="csr")
         self.solver: Copies | LinearSolver
         if plan.direct:
             self.solver = factorised(
@@ -84,8 +92,12 @@ class CoarseFields:
             self.solver = LinearSolver(
                 level.matrix.copy(), "body_coarse_", dim, symmetric, Multigrid(_TOLERANCE)
             )
-        fitting = _BLOCK_BYTES * level.space.comm.size // (8 * level.space.size)
-        self.block = min(self.solver.block, max(fitting, 8))
+
+    def block(self, whole: bool) -> int:
+        """How many to solve for at a time, if they are wanted `whole` or not."""
+        space, ranks = self._level.space, self._level.space.comm.size
+        rows = len(space.trace) + (space.size / 2 if whole else self._level.size) / ranks
+        return min(self.solver.block, max(int(_BLOCK_BYTES / (8 * rows)), 8))
 
     def inward_rows(self) -> Any:
         """What the residuals at the nodes gain if their shape functions are carried inwards too.
@@ -104,11 +116,21 @@ class CoarseFields:
         inwards.destroy(), lifted.destroy()
         return (of_free - of_given).T.tocsr()
 
+    def _sources(self, values: Floats) -> Floats:
+        """The coarse unknowns and the boundary values of which this rank's fields are made."""
+        coarse = self.solver.solve(self._load.rows, self._load @ values)
+        needed = fetched(self._level.space.comm, coarse, self._unknowns)
+        return np.concatenate([needed, values[self._nodes]])
+
     def __call__(self, values: Floats) -> Floats:
-        level, comm = self._level, self._level.space.comm
-        coarse = dense(self.solver.solve(self._load.rows, self._load @ values), level.size, comm)
-        product = level.Z.matMult(coarse)
-        fields = product.getDenseArray().copy(order="F")
-        coarse.destroy(), product.destroy()
-        fields[self._start.rows] += self._start @ values
-        return fields
+        return self._spread @ self._sources(values)
+
+    def reading(self, matrix: Any) -> Callable[[Floats], Floats]:
+        of_sources = matrix @ self._spread
+        return lambda values: of_sources @ self._sources(values)
+
+    def in_parts(self, values: Floats) -> Iterator[tuple[slice, Floats]]:
+        sources = self._sources(values)
+        for first in range(0, self._spread.shape[0], _ROWS):
+            rows = slice(first, first + _ROWS)
+            yield rows, self._spread[rows] @ sources

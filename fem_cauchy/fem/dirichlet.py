@@ -1,6 +1,6 @@
 """An operator's problem with given values on some walls, set up once for many solves."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from fem_cauchy.fem.coarse import CoarseFields, CoarseLevel
 from fem_cauchy.fem.copies import Copies, factorised
 from fem_cauchy.fem.distribution import Distribution
 from fem_cauchy.fem.linear import LinearSolver, Multigrid
-from fem_cauchy.fem.matrices import SomeRows, without_zeros
+from fem_cauchy.fem.matrices import SomeRows, used_columns, without_zeros
 from fem_cauchy.fem.operator import Operator
 from fem_cauchy.runtime.rows import even_starts
 from fem_cauchy.runtime.stack import PETSc
@@ -81,6 +81,19 @@ class Dirichlet:
         """The same from the coarse level, if there are two. This is for the basis and the bound."""
         return self._coarse_fields(values) if self.plan.levels == 2 else self.extend(values)
 
+    def reading(self, matrix: Any) -> Callable[[Floats], Floats]:
+        """The map from values to `matrix @ approximate(values)`, which spares those fields."""
+        if self.plan.levels == 2:
+            return self._coarse_fields.reading(matrix)
+        narrow, used = used_columns(matrix)
+        return lambda values: narrow @ self.extend(values)[used]
+
+    def in_parts(self, values: Floats) -> Iterable[tuple[slice, Floats]]:
+        """`approximate(values)`, some rows at a time."""
+        if self.plan.levels == 2:
+            return self._coarse_fields.in_parts(values)
+        return [(slice(None), self.extend(values))]
+
     def approximate_rows(self, operator: Operator) -> Any:
         """What gives the boundary's residuals of such fields."""
         if self.plan.levels == 1:
@@ -98,9 +111,9 @@ class Dirichlet:
         right[self._lift.rows] += self._lift @ values
         return self.solver.solve(None, right[:, None])[:, 0]
 
-    def blocks(self, count: int) -> Iterator[slice]:
-        """Blocks of `count` columns, as `approximate` likes them."""
-        width = (self._coarse_fields if self.plan.levels == 2 else self.solver).block
+    def blocks(self, count: int, whole: bool = False) -> Iterator[slice]:
+        """Blocks of `count` columns for `approximate`, or if not `whole` for its two variants."""
+        width = self._coarse_fields.block(whole) if self.plan.levels == 2 else self.solver.block
         starts = even_starts(count, max(-(-count // width), 1))
         return map(slice, starts[: -1 if count else 0].tolist(), starts[1:].tolist())
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -116,24 +117,38 @@ class Forward:
             return np.clip(dirichlet.extend(values[:, None])[:, 0], 0, 1)
 
     def read(self, functionals: Functionals, field: Floats) -> Floats:
-        return self.space.comm.allreduce(self.space.sampler(functionals)(field))
+        return self.space.comm.allreduce(self.space.sampler(functionals) @ field)
 
-    def fields(self, traces: Tall, columns: Floats | None = None) -> Iterator[tuple[slice, Floats]]:
-        """The unloaded fields of `traces @ columns` in blocks, from any coarse level."""
+    def _blocks(
+        self, traces: Tall, columns: Floats | None, whole: bool
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Of the boundary values `traces @ columns`."""
         dirichlet = self.dirichlet()
-        count = traces.width if columns is None else columns.shape[1]
         with self.progress.stage("factorise"):
-            blocks = list(dirichlet.blocks(count))
-        for block in self.progress.track(blocks):
-            values = traces.columns(block) if columns is None else traces @ columns[:, block]
-            yield block, dirichlet.approximate(values)
+            blocks = dirichlet.blocks(traces.width if columns is None else columns.shape[1], whole)
+        for block in self.progress.track(list(blocks)):
+            yield block, traces.columns(block) if columns is None else traces @ columns[:, block]
+
+    def fields(self, traces: Tall, columns: Floats) -> Iterator[tuple[slice, Floats]]:
+        """The unloaded fields of `traces @ columns` in blocks, from any coarse level."""
+        for block, values in self._blocks(traces, columns, whole=True):
+            yield block, self.dirichlet().approximate(values)
+
+    def read_fields(self, traces: Tall, matrix: Any) -> Iterator[tuple[slice, Floats]]:
+        """`matrix` times such fields of all the traces, summed over the ranks."""
+        read = None
+        for block, values in self._blocks(traces, None, whole=False):
+            read = read or self.dirichlet().reading(matrix)
+            yield block, self.space.comm.allreduce(read(values))
 
     def sums_of_squares(self, traces: Tall, factors: list[Floats]) -> Floats:
         """For each factor, the sum of the squared fields of its columns: factors × unknowns."""
         owner = np.repeat(np.arange(len(factors)), [factor.shape[1] for factor in factors])
         sums = np.zeros((len(factors), self.space.owned))
-        for block, fields in self.fields(traces, np.hstack(factors)):
-            sums += np.eye(len(factors))[:, owner[block]] @ np.square(fields, out=fields).T
+        for block, values in self._blocks(traces, np.hstack(factors), whole=False):
+            owners = np.eye(len(factors))[:, owner[block]]
+            for rows, fields in self.dirichlet().in_parts(values):
+                sums[:, rows] += owners @ np.square(fields, out=fields).T
         return sums
 
     def _drop_factor(self) -> None:

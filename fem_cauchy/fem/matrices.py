@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fem_cauchy.arrays import Floats
+from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.runtime.stack import PETSc
 
 
@@ -55,3 +55,13 @@ class SomeRows:
         places = (self.rows, np.arange(len(self.rows)))
         shape = (self._height, len(self.rows))
         return sparse.csr_array((np.ones(len(self.rows)), places), shape) @ self._matrix
+
+
+def used_columns(matrix: Any) -> tuple[Any, Indices]:
+    """A SciPy matrix without its empty columns, and which the others are."""
+    matrix = sparse.csr_array(matrix)
+    used = np.zeros(matrix.shape[1], bool)
+    used[matrix.indices] = True
+    places = (np.cumsum(used) - 1).astype(matrix.indices.dtype)[matrix.indices]
+    shape = (matrix.shape[0], int(used.sum()))
+    return sparse.csr_array((matrix.data, places, matrix.indptr), shape), np.flatnonzero(used)

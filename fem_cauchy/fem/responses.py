@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from fem_cauchy.affine import Affine, Responses
 from fem_cauchy.arrays import Floats
@@ -50,10 +51,10 @@ class Meter:
             matrices = _zeros(empty, 0 if like else self.traces.width)
             offsets = _zeros(empty, len(frames) if driven else 1)
             if not like and self.traces.width:
-                wanted = "guessed" in self.setup.readers
-                rows = dirichlet.approximate_rows(linearisation.operator) if wanted else None
-                for block, fields in forward.fields(self.traces):
-                    _put(matrices, block, self._read(fields, None, rows))
+                with forward.progress.stage("factorise"):
+                    reader = sparse.vstack(self._matrices(approximate=True))
+                for block, read in forward.read_fields(self.traces, reader):
+                    _put(matrices, block, self._table(read, None))
             for frame in range(len(frames) * driven):
                 loads = linearisation.loads(frames[frame])
                 field = dirichlet.solve(loads.fixed, loads.total)[:, None]
@@ -82,43 +83,58 @@ class Meter:
 
     def _use(self, linearisation: Linearisation) -> None:
         forward, self._linearisation = self.forward, linearisation
-        about = None if linearisation.about is None else self._points(linearisation.about[:, None])
+        about = None
+        if linearisation.about is not None:
+            shares = self._sample @ linearisation.about[:, None]
+            about = self._by_place(forward.space.comm.allreduce(shares))
         self._rules = {
             place: reader.rule(forward.laws, linearisation.inputs, about[place] if about else None)
             for place, reader in self.setup.readers.items()
         }
 
-    def _points(self, fields: Floats) -> dict[str, Read]:
-        values, start = self.forward.space.comm.allreduce(self._sample(fields)), 0
+    def _by_place(self, values: Floats) -> dict[str, Read]:
+        start = 0
         read: dict[str, Read] = {place: {} for place in self.setup.readers}
         for (place, name), functionals in self._parts.items():
             read[place][name] = values[start : start + len(functionals)]
             start += len(functionals)
         return read
 
-    def _read(self, fields: Floats, loads: Loads | None, rows: Any = None) -> Table:
-        """`loads` are those of a whole solution. Without them, the fields are changes of one.
+    def _matrices(self, approximate: bool = False) -> list[Any]:
+        """From fields to the points, and for the heat to the trace nodes' residuals and values."""
+        if "guessed" not in self.setup.readers:
+            return [self._sample]
+        forward, operator = self.forward, self._linearisation.operator
+        rows = (
+            forward.dirichlet().approximate_rows(operator)
+            if approximate
+            else operator.boundary_rows
+        )
+        return [self._sample, rows, forward.space.from_nodes.T]
 
-        The `rows` that give the residuals are by default the operator's.
-        """
+    def _read(self, fields: Floats, loads: Loads | None) -> Table:
+        """`loads` are those of a whole solution. Without them, the fields are changes of one."""
+        shares = np.vstack([matrix @ fields for matrix in self._matrices()])
+        return self._table(self.forward.space.comm.allreduce(shares), loads)
+
+    def _table(self, products: Floats, loads: Loads | None) -> Table:
+        """From the `products` of the matrices and some fields."""
         read = {
             place: self._rules[place](values, loads is not None)
-            for place, values in self._points(fields).items()
+            for place, values in self._by_place(products).items()
         }
         if "guessed" in read:
-            residuals = self._residuals(fields, loads, rows)
-            read |= self._walls(fields, loads, residuals, read.pop("guessed")["flux"])
+            inward, nodal = np.split(products[self._sample.shape[0] :], 2)
+            residuals = self._residuals(inward, loads)
+            read |= self._walls(nodal, loads, residuals, read.pop("guessed")["flux"])
             if self.setup.balanced:
                 self._balance(read["sensors"], residuals)
         return {(place, name): rows for place in read for name, rows in read[place].items()}
 
-    def _residuals(self, fields: Floats, loads: Loads | None, rows: Any) -> Floats:
+    def _residuals(self, inward: Floats, loads: Loads | None) -> Floats:
         """At each trace node: the outward flux, integrated against its shape function."""
-        rows = self._linearisation.operator.boundary_rows if rows is None else rows
-        space, residuals = self.forward.space, -(rows @ fields)
-        if loads:
-            residuals += (space.from_nodes.T @ loads.inside)[:, None]
-        return self.forward.volume.scale * space.comm.allreduce(residuals)
+        made = self.forward.space.on_boundary(loads.inside)[:, None] if loads else 0
+        return self.forward.volume.scale * (made - inward)
 
     def _balance(self, read: Read, residuals: Floats) -> None:
         balanced, reader = self.setup.balanced, self.setup.readers["sensors"]
@@ -130,11 +146,10 @@ class Meter:
         read["dudn"][own] = -read["flux"][own] / (k if k.ndim == 1 else k[:, 0, 0])[:, None]
 
     def _walls(
-        self, fields: Floats, loads: Loads | None, residuals: Floats, gradient_flux: Floats
+        self, nodal: Floats, loads: Loads | None, residuals: Floats, gradient_flux: Floats
     ) -> dict[str, Read]:
         forward, geometry, terms = self.forward, self.setup.geometry, self.forward.walls
-        space, linearisation = forward.space, self._linearisation
-        nodal = space.on_boundary(fields)
+        linearisation = self._linearisation
         u = terms.from_nodes @ nodal
         flux = u * (0 if linearisation.slope is None else linearisation.slope[:, None])
         flux += loads.wall_flux[:, None] if loads else 0

@@ -9,9 +9,9 @@ from fem_cauchy.arrays import Indices
 from fem_cauchy.body.materials import Materials
 from fem_cauchy.body.outer_layers import OwnCells
 from fem_cauchy.mesh.mesh import Mesh
-from fem_cauchy.mesh.shares import fetched
 from fem_cauchy.runtime import stack
 from fem_cauchy.runtime.parallel import Comm, large
+from fem_cauchy.runtime.post import fetched
 
 
 @dataclass(frozen=True)

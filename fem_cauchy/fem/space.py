@@ -1,6 +1,5 @@
 """A distributed DOLFINx function space, tied to the rank-independent cells and trace nodes."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -54,19 +53,17 @@ class Space:
         rows = np.flatnonzero(count.array[: self.owned])
         return rows, np.rint(number.array[rows] / count.array[rows]).astype(int)
 
-    def sampler(self, functionals: Functionals) -> Callable[[Floats], Floats]:
-        """A local map from fields to this rank's shares of the functionals' values."""
+    def sampler(self, functionals: Functionals) -> Any:
+        """The matrix from fields to this rank's shares of the functionals' values."""
         held, local = self._find(functionals.cells)
         dofs = self.V.dofmap.list[local]
         found = self.comm.allgather((held, self.index_map.local_to_global(dofs.ravel())))
         rows = np.concatenate([held for held, _ in found])
         columns = np.concatenate([dofs for _, dofs in found]) - self.index_map.local_range[0]
         own = (columns >= 0) & (columns < self.owned)
-        used, columns = np.unique(columns[own], return_inverse=True)
-        entries = (np.repeat(functionals.owners[rows], dofs.shape[1])[own], columns)
+        entries = (np.repeat(functionals.owners[rows], dofs.shape[1])[own], columns[own])
         weights = functionals.weights[rows].ravel()[own]
-        matrix = sparse.csr_array((weights, entries), shape=(len(functionals), len(used)))
-        return lambda fields: matrix @ fields[used]
+        return sparse.csr_array((weights, entries), shape=(len(functionals), self.owned))
 
     @cached_property
     def from_nodes(self) -> Any:

@@ -85,6 +85,6 @@ class Transfer:
     def function(self, name: str, field: Floats) -> Any:
         function = dolfinx.fem.Function(self.V, name=name)
         start, end = self.V.dofmap.index_map.local_range
-        function.x.array[: end - start] = self.space.comm.allreduce(self.sample(field))[start:end]
+        function.x.array[: end - start] = self.space.comm.allreduce(self.sample @ field)[start:end]
         function.x.scatter_forward()
         return function

@@ -93,7 +93,11 @@ class Evidence:
         reduced = self.basis.T @ np.hstack([K, self.free])
         reduced_K, self.reduced_free = np.hsplit(reduced, [K.shape[1]])
         images = [reduced_K @ prior.factor for prior in priors]
-        self.covariances = np.array([(image @ image.T).ravel() for image in images])
+        self._lower = np.tri(
+            len(self.reduced_group), dtype=bool
+        )  # all that is kept of a covariance
+        self._diagonal = np.eye(len(self._lower), dtype=bool)[self._lower]
+        self.covariances = np.array([(image @ image.T)[self._lower] for image in images])
         self.stated = self._covariance(seen.shared)
         self.priors = len(priors)  # any further covariances are of shared errors
         # The mean square that the smoothest prior gives each group: it makes them comparable.
@@ -119,7 +123,7 @@ class Evidence:
 
     def _covariance(self, error: Floats) -> Floats:
         image = self.basis.T @ (error / self.sigma[:, None])
-        return (image @ image.T).ravel()
+        return (image @ image.T)[self._lower]
 
     def _by_group(self, values: Floats) -> Floats:
         return np.bincount(self.group, values, minlength=len(self.counts))
@@ -150,7 +154,7 @@ class Evidence:
         signal = max((power / self.response).max(), flat) * self.response
         least = _LEAST_NOISE**2 * signal
         v = np.where(known, np.maximum(1, least), 1e-3 * np.maximum(power, 1e-2 * signal))
-        traces = self.covariances[:, :: len(y) + 1] @ (1 / signal[self.reduced_group])
+        traces = self.covariances[:, self._diagonal] @ (1 / signal[self.reduced_group])
         of_priors = np.arange(len(traces)) < self.priors
         traces = np.maximum(traces, of_priors * 1e-6 * traces[of_priors].max())
         theta = self.active * len(d) / traces / self.active[of_priors].sum()
@@ -159,7 +163,7 @@ class Evidence:
         for step in range(ITERATIONS + 1):
             P, log_determinant = self._precision(theta, v)
             a, noise = P @ y, v[self.reduced_group]
-            wanted, offered = (self.covariances @ np.stack([a @ a.T, P], -1).reshape(-1, 2)).T
+            wanted, offered = self._traces(a @ a.T), self._traces(P)
             least_offered = 1e-12 * np.abs(offered[of_priors]).max() + 1e-300
             offered = np.maximum(offered, np.where(of_priors, least_offered, 1e-300))
             freedom = self.spare + v * self._by_reduced_group(np.diag(P))
@@ -191,6 +195,12 @@ class Evidence:
             gain=gain,
         )
 
+    def _traces(self, symmetric: Floats) -> Floats:
+        """Of its product with each covariance."""
+        halves = symmetric[self._lower]
+        halves[self._diagonal] /= 2
+        return 2 * (self.covariances @ halves)
+
     def _few_columns(self, seen: Observations, gained: Mask) -> tuple[Floats, Floats, float]:
         """The weighted data less their levels, in as few columns as keep their mean products.
 
@@ -209,17 +219,18 @@ class Evidence:
     def _precision(self, theta: Floats, v: Floats) -> tuple[Floats, float]:
         """C⁻¹ without the free directions, and the logarithm of its determinant's inverse."""
         size = len(self.reduced_group)
-        C = (theta @ self.covariances + self.stated).reshape(size, size)
+        C = np.zeros((size, size))
+        C[self._lower] = theta @ self.covariances + self.stated
         C[np.diag_indices(size)] += v[self.reduced_group] + 1e-14 * np.diag(C)
         try:
             root = scipy.linalg.cholesky(C, lower=True, check_finite=False)
         except np.linalg.LinAlgError:  # rounding has swamped the noise
             root = scipy.linalg.cholesky(C + 1e-11 * np.diag(np.diag(C)), lower=True)
         inverse = scipy.linalg.lapack.dpotri(root, lower=1)[0]
-        inverse += np.tril(inverse, -1).T
+        inverse = np.where(self._lower, inverse, inverse.T)
         log_determinant = 2 * np.log(np.diag(root)).sum()
         for direction in self.reduced_free.T:
             q = inverse @ direction
-            inverse = inverse - np.outer(q, q) / (q @ direction)
+            inverse -= np.outer(q, q / (q @ direction))
             log_determinant += np.log(q @ direction)
         return inverse, log_determinant

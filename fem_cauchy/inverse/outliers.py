@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.basis.model import Prior
@@ -13,6 +13,7 @@ from fem_cauchy.inverse.observations import Observations
 from fem_cauchy.inverse.prediction import Predictor
 
 FALSE_ALARM = 1e-4
+_ORDINARY = 0.1  # the chance that a sound case's worst row is examined, if it has many
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def worst_outlier(
     scores = np.sqrt(np.mean(z**2, axis=1))
     row = int(scores.argmax())
     group = seen.group[row]
-    if scores[row] < 3 or seen.counts[group] < 8:
+    if scores[row] < max(3, -ndtri(_ORDINARY / 2 / len(scores))) or seen.counts[group] < 8:
         return None
     # Other outliers would hide this one by inflating the noise, so the fit leaves them out too.
     typical = 1.5 * np.median(scores[seen.group == group])

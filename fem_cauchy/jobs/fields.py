@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from fem_cauchy.affine import Affine
 from fem_cauchy.arrays import Floats
@@ -94,8 +95,8 @@ class Reconstruction:
         weights = 1.0 * (distances <= least * (1 + 1e-6))
         weights /= forward.space.comm.allreduce(weights.sum())
         self.u(frame)
-        blocks = [weights @ fields for _, fields in forward.fields(self.traces)]
-        matrix = forward.space.comm.allreduce(np.concatenate([np.zeros(0), *blocks]))[None]
+        blocks = forward.read_fields(self.traces, sparse.csr_array(weights[None]))
+        matrix = np.hstack([np.zeros((1, 0)), *(read for _, read in blocks)])
         if piece.perturbations is None:
             return Affine.linear(matrix)
         slopes = [weights @ own for own in self.effects(piece).slopes()]

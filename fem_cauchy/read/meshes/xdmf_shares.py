@@ -19,6 +19,7 @@ from fem_cauchy.mesh.simplices import SIMPLICES, split_cells
 from fem_cauchy.read.meshes.xdmf import contents_of
 from fem_cauchy.read.meshes.xdmf_grids import Grid, grid_elements, kind_of, read_grid, read_points
 from fem_cauchy.runtime.parallel import Comm, raise_everywhere
+from fem_cauchy.runtime.post import fetched
 
 
 class Irregular(Exception):
@@ -81,7 +82,7 @@ class XdmfShare:
         self._grids = [replace(grid, points=None, blocks=[]) for grid in grids]
         self._block = replace(block, nodes=block.nodes[:0].copy())
         self.used, local = np.unique(self.cells, return_inverse=True)
-        own = shares.fetched(comm, self.points, self.used)
+        own = fetched(comm, self.points, self.used)
         self.mesh = Mesh(own, local.reshape(self.cells.shape))
         sharing = shares.sharing(comm, block.vertices)
         self.outer: Mask = sharing == 1
