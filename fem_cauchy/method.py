@@ -47,6 +47,7 @@ def prepare(model: Model, tau_only: bool = False) -> Tables:
     model.has_basis = not tau_only
     functions = None if tau_only else base_harmonic_functions(model)
     model.body = None  # the factors need the room
+    model.geometry.forget_norms()
     tau = HarmonicMeasure.of(model.forward, model.setup, model.case.output.threshold)  # step 4
     responses = None
     if functions and model.laws.one_operator:  # K and d₀, and the same for every answer

@@ -38,5 +38,6 @@ class Sample:
 
     def projection(self, functions: Floats) -> Floats:
         """The map from values at the nodes to the coefficients of the best sum of `functions`."""
-        weighted = functions.T * self.weights
-        return np.linalg.inv(weighted @ functions) @ weighted
+        root = np.sqrt(self.weights)
+        rooted = functions.T * root
+        return np.linalg.inv(rooted @ rooted.T) @ rooted * root

@@ -24,8 +24,9 @@ from fem_cauchy.fem.matrices import SomeRows, to_petsc, to_scipy, used_columns
 from fem_cauchy.fem.space import Space
 from fem_cauchy.runtime.post import fetched
 
-_BLOCK_BYTES = 2**27  # on each rank
+_BLOCK_BYTES, _FEWEST = 2**27, 12  # on all ranks together; columns for each rank
 _ROWS = 2**13  # of fine fields at a time
+_COMPRESSED_FROM = 50_000  # unknowns
 _TOLERANCE = 1e-6  # of multigrid on this level, whose own error is far larger
 
 
@@ -72,21 +73,25 @@ class CoarseLevel:
 
 
 class CoarseFields:
-    """The approximate fields of boundary values, in the fine level's unknowns. Collective."""
+    """The approximate fields of boundary values, in the fine level's unknowns. Collective.
+
+    Each rank gives the values at its `nodes` alone.
+    """
 
     def __init__(
         self, level: CoarseLevel, lift: SomeRows, symmetric: bool, plan: Distribution
     ) -> None:
         self._level, self._lift, dim = level, lift, level.space.trace.dim
         start, load = level.carried(lift.whole())
-        self._start, self._load = SomeRows(start), SomeRows(load)
+        self._start, self.nodes = SomeRows(start), np.union1d(start.indices, load.indices)
+        self._load = SomeRows(sparse.csr_array(load)[:, self.nodes])
         prolongation, self._unknowns = used_columns(to_scipy(level.Z.copy()))
-        start, self._nodes = used_columns(start)
-        self._spread = sparse.hstack([prolongation, start], format="csr")
+        self._spread = sparse.hstack([prolongation, start[:, self.nodes]], format="csr")
         self.solver: Copies | LinearSolver
         if plan.direct:
+            compressed = dim == 3 and level.size > _COMPRESSED_FROM
             self.solver = factorised(
-                level.matrix.copy(), "body_coarse_", dim, symmetric, plan.group_size
+                level.matrix.copy(), "body_coarse_", dim, symmetric, plan.group_size, compressed
             )
         else:
             self.solver = LinearSolver(
@@ -96,8 +101,8 @@ class CoarseFields:
     def block(self, whole: bool) -> int:
         """How many to solve for at a time, if they are wanted `whole` or not."""
         space, ranks = self._level.space, self._level.space.comm.size
-        rows = len(space.trace) + (space.size / 2 if whole else self._level.size) / ranks
-        return min(self.solver.block, max(int(_BLOCK_BYTES / (8 * rows)), 8))
+        rows = len(space.trace) + (space.size / 2 if whole else self._level.size)
+        return min(self.solver.block, max(int(_BLOCK_BYTES / (8 * rows)), _FEWEST * ranks))
 
     def inward_rows(self) -> Any:
         """What the residuals at the nodes gain if their shape functions are carried inwards too.
@@ -120,7 +125,7 @@ class CoarseFields:
         """The coarse unknowns and the boundary values of which this rank's fields are made."""
         coarse = self.solver.solve(self._load.rows, self._load @ values)
         needed = fetched(self._level.space.comm, coarse, self._unknowns)
-        return np.concatenate([needed, values[self._nodes]])
+        return np.concatenate([needed, values])
 
     def __call__(self, values: Floats) -> Floats:
         return self._spread @ self._sources(values)

@@ -1,5 +1,7 @@
 """A factor for each group of ranks. Sharing a block's columns is faster than sharing one factor."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,19 +9,21 @@ import numpy as np
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.errors import SolverError
 from fem_cauchy.fem.linear import LinearSolver
-from fem_cauchy.runtime.parallel import Groups, raise_everywhere
-from fem_cauchy.runtime.rows import Rows, even_starts, exchange
+from fem_cauchy.runtime.parallel import Groups, exchange, raise_everywhere
+from fem_cauchy.runtime.rows import Rows, even_starts
 
 
 class Copies:
     """Solves as a `LinearSolver` of the shared `matrix` does, and takes it over. Collective."""
 
-    def __init__(self, matrix: Any, prefix: str, dim: int, symmetric: bool, groups: Groups) -> None:
+    def __init__(
+        self, matrix: Any, factorise: Callable[[Any], LinearSolver], groups: Groups
+    ) -> None:
         self.groups, self._rows = groups, Rows(groups.world, matrix.getOwnershipRanges())
         copy = matrix.getRedundantMatrix(groups.across.size, groups.own)
         matrix.destroy()
         self._in_copy = Rows(groups.own, copy.getOwnershipRanges())
-        self._solver = LinearSolver(copy, prefix, dim, symmetric)
+        self._solver = factorise(copy)
         self.description = groups.world.bcast(self._solver.description)
         self.block = self._solver.block * groups.across.size
 
@@ -60,10 +64,13 @@ def _within(outer: slice, other: slice) -> slice:
 
 
 def factorised(
-    matrix: Any, prefix: str, dim: int, symmetric: bool, group_size: int
+    matrix: Any, prefix: str, dim: int, symmetric: bool, group_size: int, compressed: bool = False
 ) -> Copies | LinearSolver:
     """It takes over the matrix. Collective."""
     comm = matrix.comm.tompi4py()
+    factorise = partial(
+        LinearSolver, prefix=prefix, dim=dim, symmetric=symmetric, compressed=compressed
+    )
     if group_size >= comm.size:
-        return LinearSolver(matrix, prefix, dim, symmetric)
-    return Copies(matrix, prefix, dim, symmetric, Groups.split(comm, group_size))
+        return factorise(matrix)
+    return Copies(matrix, factorise, Groups.split(comm, group_size))

@@ -79,7 +79,14 @@ class Dirichlet:
 
     def approximate(self, values: Floats) -> Floats:
         """The same from the coarse level, if there are two. This is for the basis and the bound."""
-        return self._coarse_fields(values) if self.plan.levels == 2 else self.extend(values)
+        if self.plan.levels == 2:
+            return self._coarse_fields(values[self.nodes])
+        return self.extend(values)
+
+    @property
+    def nodes(self) -> Indices:
+        """Those at which this rank must give the values for `reading` and `in_parts`."""
+        return self._coarse_fields.nodes if self.plan.levels == 2 else np.arange(len(self.fixed))
 
     def reading(self, matrix: Any) -> Callable[[Floats], Floats]:
         """The map from values to `matrix @ approximate(values)`, which spares those fields."""

@@ -119,35 +119,33 @@ class Forward:
     def read(self, functionals: Functionals, field: Floats) -> Floats:
         return self.space.comm.allreduce(self.space.sampler(functionals) @ field)
 
-    def _blocks(
-        self, traces: Tall, columns: Floats | None, whole: bool
-    ) -> Iterator[tuple[slice, Floats]]:
-        """Of the boundary values `traces @ columns`."""
+    def _blocks(self, count: int, whole: bool) -> Iterator[slice]:
         dirichlet = self.dirichlet()
         with self.progress.stage("factorise"):
-            blocks = dirichlet.blocks(traces.width if columns is None else columns.shape[1], whole)
-        for block in self.progress.track(list(blocks)):
-            yield block, traces.columns(block) if columns is None else traces @ columns[:, block]
+            blocks = list(dirichlet.blocks(count, whole))
+        return self.progress.track(blocks)
 
     def fields(self, traces: Tall, columns: Floats) -> Iterator[tuple[slice, Floats]]:
         """The unloaded fields of `traces @ columns` in blocks, from any coarse level."""
-        for block, values in self._blocks(traces, columns, whole=True):
-            yield block, self.dirichlet().approximate(values)
+        for block in self._blocks(columns.shape[1], whole=True):
+            yield block, self.dirichlet().approximate(traces @ columns[:, block])
 
     def read_fields(self, traces: Tall, matrix: Any) -> Iterator[tuple[slice, Floats]]:
         """`matrix` times such fields of all the traces, summed over the ranks."""
-        read = None
-        for block, values in self._blocks(traces, None, whole=False):
-            read = read or self.dirichlet().reading(matrix)
-            yield block, self.space.comm.allreduce(read(values))
+        blocks, dirichlet = self._blocks(traces.width, whole=False), self.dirichlet()
+        read = dirichlet.reading(matrix)
+        for block in blocks:
+            yield block, self.space.comm.allreduce(read(traces.at(dirichlet.nodes, block)))
 
     def sums_of_squares(self, traces: Tall, factors: list[Floats]) -> Floats:
         """For each factor, the sum of the squared fields of its columns: factors × unknowns."""
         owner = np.repeat(np.arange(len(factors)), [factor.shape[1] for factor in factors])
         sums = np.zeros((len(factors), self.space.owned))
-        for block, values in self._blocks(traces, np.hstack(factors), whole=False):
+        columns, dirichlet = np.hstack(factors), self.dirichlet()
+        for block in self._blocks(len(owner), whole=False):
+            values = traces.at(dirichlet.nodes, columns[:, block])
             owners = np.eye(len(factors))[:, owner[block]]
-            for rows, fields in self.dirichlet().in_parts(values):
+            for rows, fields in dirichlet.in_parts(values):
                 sums[:, rows] += owners @ np.square(fields, out=fields).T
         return sums
 

@@ -13,8 +13,9 @@ from fem_cauchy.arrays import Floats, Indices, Mask
 from fem_cauchy.body.body import Body
 from fem_cauchy.body.walls import Walls
 from fem_cauchy.farthest import farthest_points
-from fem_cauchy.fem.norms import BoundaryNorms
+from fem_cauchy.fem.norms import BoundaryNorms, radius
 from fem_cauchy.fem.trace import Trace
+from fem_cauchy.mesh.cells import simplex_measures
 from fem_cauchy.meshing.collar import Outline
 from fem_cauchy.problem.walls import Kind
 
@@ -60,6 +61,16 @@ class Geometry:
     def norms(self) -> BoundaryNorms:
         """On the open walls, whose values determine u."""
         return BoundaryNorms.of(self.trace, self.walls.open, self.materials)
+
+    def forget_norms(self) -> None:
+        """Every rank holds them whole, and only the basis needs them."""
+        vars(self).pop("norms", None)
+
+    @property
+    def norm_length(self) -> float:
+        """Their ℓ."""
+        tiles = self.trace.tiles[self.walls.open].reshape(-1, self.dim)
+        return radius(simplex_measures(self.trace.points[tiles]).sum(), self.dim)
 
     @property
     def slenderness(self) -> float:

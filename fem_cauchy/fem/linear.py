@@ -14,6 +14,7 @@ from fem_cauchy.runtime.petsc_setup import check_converged, petsc_options
 from fem_cauchy.runtime.stack import MPI, PETSc
 
 _BLOCK_BYTES = 2**29
+_COMPRESSED = {"mat_mumps_icntl_35": 2, "mat_mumps_cntl_7": 1e-9}  # block low-rank
 
 
 def block_width(unknowns: int, ranks: int) -> int:
@@ -37,7 +38,8 @@ class LinearSolver:
     """MUMPS's Cholesky factor, or conjugate gradients with `multigrid`. Collective.
 
     A matrix that is not symmetric gets LU or GMRES instead. It takes over `matrix`. Users' PETSc
-    options under `prefix` win over the defaults here.
+    options under `prefix` win over the defaults here. A `compressed` factor is quicker and smaller,
+    and good to about seven digits.
     """
 
     def __init__(
@@ -47,6 +49,7 @@ class LinearSolver:
         dim: int,
         symmetric: bool,
         multigrid: Multigrid | None = None,
+        compressed: bool = False,
     ) -> None:
         self.matrix, self.comm = matrix, matrix.comm.tompi4py()
         self.owned, self.size = matrix.getLocalSize()[0], matrix.getSize()[0]
@@ -55,11 +58,30 @@ class LinearSolver:
         if symmetric:
             matrix.setOption(PETSc.Mat.Option.SPD, True)
         direct = multigrid is None and PETSc.Sys.hasExternalPackage("mumps")
-        self.ksp = self._set_up(prefix, self._factorised(dim) if direct else self._multigrid())
-        if self.ksp.getPC().getFailedReason() and direct:  # MUMPS wants workspace, or lacks memory
+        ways = [self._factorised(dim) | _COMPRESSED] * (direct and compressed)
+        ways += [self._factorised(dim)] * direct + [self._multigrid()]
+        for options in ways:
+            self.ksp = self._set_up(prefix, options)
+            if options is ways[-1] or self._usable(trial=options.keys() > _COMPRESSED.keys()):
+                break
             self.ksp.destroy()
-            self.ksp = self._set_up(prefix, self._multigrid())
         self.description = f"{self.ksp.getType()} + {self.ksp.getPC().getType()}"
+
+    def _usable(self, trial: bool) -> bool:
+        """MUMPS may want workspace or lack memory. A `trial` asks for ten times the precision."""
+        if self.ksp.getPC().getFailedReason():
+            return False
+        if not trial:
+            return True
+        right, found = self.matrix.createVecs()
+        right.set(1.0)
+        self.ksp.solve(right, found)
+        residual = right.duplicate()
+        self.matrix.mult(found, residual)
+        residual.axpy(-1.0, right)
+        miss = residual.norm() / right.norm()
+        right.destroy(), found.destroy(), residual.destroy()
+        return bool(miss < 1e-6)
 
     def _factorised(self, dim: int) -> dict[str, Any]:
         options = {

@@ -1,6 +1,7 @@
 """Small steps of dense linear algebra that several stages share."""
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrt
 
 from fem_cauchy.arrays import Floats
 
@@ -9,7 +10,9 @@ def compact(factor: Floats) -> Floats:
     """F with no more columns than rows, and the same F Fᵀ."""
     if factor.shape[1] <= factor.shape[0]:
         return factor
-    return np.linalg.qr(factor.T, mode="r").T
+    if not (rows := len(factor)):
+        return factor[:, :0]
+    return np.triu(dgeqrt(min(rows, 64), factor.T)[0][:rows]).T  # quicker than NumPy's QR
 
 
 def levels(directions: Floats, values: Floats) -> Floats:

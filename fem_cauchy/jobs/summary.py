@@ -168,7 +168,7 @@ def of_solution(model: Model, tables: Tables, solution: Solution) -> dict[str, A
         "prior_bound": {
             "M": given or tables.functions.basis.size_of(solution.coefficients),
             "source": "given" if given else "estimated",
-            "length": model.geometry.norms.length,
+            "length": model.geometry.norm_length,
         },
     }
 

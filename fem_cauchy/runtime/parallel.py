@@ -168,3 +168,13 @@ def _kept_with(comm: Comm, name: str) -> dict:
 @cache
 def _attribute_key() -> int:
     return int(MPI.Comm.Create_keyval())
+
+
+def exchange[T](comm: Comm, parcels: list[T]) -> list[T]:
+    """Send parcel r to rank r, and get one from each rank. One's own is not copied. Collective."""
+    if comm.size == 1:
+        return parcels
+    sent = [None if rank == comm.rank else parcel for rank, parcel in enumerate(parcels)]
+    got = large(comm).alltoall(sent)
+    got[comm.rank] = parcels[comm.rank]
+    return got

@@ -3,8 +3,7 @@
 import numpy as np
 
 from fem_cauchy.arrays import Indices
-from fem_cauchy.runtime.parallel import Comm
-from fem_cauchy.runtime.rows import exchange
+from fem_cauchy.runtime.parallel import Comm, exchange
 
 
 class Post:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices
-from fem_cauchy.runtime.parallel import Comm, large
+from fem_cauchy.runtime.parallel import Comm, exchange, large
+from fem_cauchy.runtime.post import fetched
 
 _FEW = 10_000
 _SAMPLE = 3_000
@@ -15,16 +16,6 @@ _WIDTH = 24  # columns at a time
 
 def even_starts(count: int, parts: int) -> Indices:
     return count * np.arange(parts + 1) // parts
-
-
-def exchange[T](comm: Comm, parcels: list[T]) -> list[T]:
-    """Send parcel r to rank r, and get one from each rank. One's own is not copied. Collective."""
-    if comm.size == 1:
-        return parcels
-    sent = [None if rank == comm.rank else parcel for rank, parcel in enumerate(parcels)]
-    got = large(comm).alltoall(sent)
-    got[comm.rank] = parcels[comm.rank]
-    return got
 
 
 @dataclass(frozen=True)
@@ -109,6 +100,11 @@ class Tall:
 
     def columns(self, chosen: slice) -> Floats:
         return self.rows.whole(self.own[:, chosen])
+
+    def at(self, rows: Indices, columns: slice | Floats) -> Floats:
+        """The `rows` that this rank asks for: of some columns, or of its product with these."""
+        own = self.own[:, columns] if isinstance(columns, slice) else self.own @ columns
+        return fetched(self.rows.comm, own, rows)
 
     def __matmul__(self, columns: Floats) -> Floats:
         return self.rows.whole(self.own @ columns)

@@ -16,6 +16,8 @@ def test_a_tall_matrix(comm, count):
     assert np.allclose(tall @ columns, whole @ columns)
     assert np.allclose(tall.against(other), whole.T @ other)
     assert np.array_equal(tall.columns(slice(2, 5)), whole[:, 2:5])
+    mine = np.arange(comm.rank, len(whole), 3)[::-1]
+    assert np.array_equal(tall.at(mine, slice(2, 5)), whole[mine, 2:5])
     assert np.array_equal(rows.picked(tall.own, some), whole[some])
     assert np.array_equal(rows.by_columns(tall.own, np.flipud), whole[::-1][rows.own])
     gathered = tall.gathered()
