@@ -102,3 +102,19 @@ def picture_case(folder: Path, width: int, height: int, seed: int = 0) -> Path:
         f'[data]\nfile = "picture{width}.npy"\nimage = {points[[0, width - 1, -width]].tolist()}\n'
     )
     return case
+
+
+def gaps_case(folder: Path, sensors: int, frames: int = 10) -> Path:
+    """A pipe with u and the flux all around it. A tenth of the readings of u are missing."""
+    rng = np.random.default_rng(0)
+    z = np.exp(2j * np.pi * np.arange(sensors) / sensors)
+    wave = np.outer(z.imag, np.ones(frames))
+    u, flux = rng.normal(80 + 6 * wave, 0.05), rng.normal(13500 - 2700 * wave, 100)
+    u[rng.random(u.shape) < 0.1] = np.nan
+    np.savez(folder / f"gaps{sensors}.npz", x=0.1 * z.real, y=0.1 * z.imag, u=u, flux=flux)
+    case = folder / f"gaps{sensors}.toml"
+    case.write_text(
+        '[domain]\nshape = "annulus"\nradii = [0.06, 0.1]\nconductivity = 45\n'
+        f'[boundary]\nmeasured = ["outer"]\n[data]\nfile = "gaps{sensors}.npz"\n'
+    )
+    return case

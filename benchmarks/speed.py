@@ -1,8 +1,8 @@
 """Speed and memory, as ratios within one run. Run it on an idle machine, with DOLFINx 0.11.
 
-    ./run python benchmarks/speed.py [paper] [prepared] [plane] [solid] [large] [plan]
+    ./run python benchmarks/speed.py [paper] [prepared] [plane] [large] [plan]
 
-It prints the figures of docs/speed.md. All parts take about twelve minutes.
+It prints the figures of docs/speed.md for plane bodies. scale.py has those of solids.
 """
 
 import contextlib
@@ -115,18 +115,15 @@ def compare(name: str, first: Cost, second: Cost) -> None:
     print(f"{name}: {first.seconds / second.seconds:.2f}  ({first}; {second})", flush=True)
 
 
-def against_forward(work: Path, dim: int, size: float) -> tuple[Path, Cost]:
-    mesh = make_mesh(work / f"body{dim}.msh", dim, size)
-    case = make_case(mesh, dim)
-    runs = 3 if dim == 2 else 1
-    job = cost(solve(case, work / "out"), runs)
-    compare(
-        f"{dim}D job / forward script", job, cost([sys.executable, HERE / "forward.py", mesh, dim])
-    )
+def against_forward(work: Path) -> Path:
+    mesh = make_mesh(work / "body2.msh", 2, 0.0043)
+    case = make_case(mesh, 2)
+    job = cost(solve(case, work / "out"), runs=3)
+    compare("2D job / forward script", job, cost([sys.executable, HERE / "forward.py", mesh, 2], 3))
     print("   ", stages(work / "out"))
-    compare(f"{dim}D job, two ranks / one", cost(TWO + solve(case, work / "out"), runs), job)
+    compare("2D job, two ranks / one", cost(TWO + solve(case, work / "out")), job)
     print("   ", stages(work / "out"))
-    return case, job
+    return case
 
 
 def paper(work: Path) -> None:
@@ -150,7 +147,7 @@ for name, like in (("new readings", None), ("with like", first)):
 
 
 def plane(work: Path) -> None:
-    case, _ = against_forward(work, 2, 0.0043)
+    case = against_forward(work)
     script = [sys.executable, HERE / "blocks.py", case]
     one, two = ([json.loads(once(ranks + script).output) for _ in range(3)] for ranks in ([], TWO))
     loop, basis, shared = (
@@ -163,10 +160,6 @@ def plane(work: Path) -> None:
     compare(
         "500 frames / one", *(cost(solve(c, work / "out", "--no-fields")) for c in (many, case))
     )
-
-
-def solid(work: Path) -> None:
-    against_forward(work, 3, 0.0405)
 
 
 def large(work: Path) -> None:
@@ -193,7 +186,7 @@ def plan(work: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (paper, prepared, plane, solid, large, plan)}
+    parts = {part.__name__: part for part in (paper, prepared, plane, large, plan)}
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[1:] or parts:
             parts[name](Path(folder))

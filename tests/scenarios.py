@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import fem_cauchy as fc
 
@@ -73,6 +74,11 @@ def score(result, f):
     good, true = probes["tau"] > 0.5, f(positions(probes))
     miss = np.abs(probes["u"] - true)[good]
     return np.linalg.norm(miss) / np.linalg.norm(true[good]), np.mean(miss <= probes["bound"][good])
+
+
+def slow(*values):
+    """One set of a test's parameters that only `./run test -m slow` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def python(*arguments, ranks=1, timeout=240, **options):

@@ -121,6 +121,7 @@ def test_the_bound_holds_the_meshs_error_for_exact_readings(degree, size):
 
 
 @pytest.mark.parallel
+@pytest.mark.slow
 def test_only_precise_readings_and_a_free_mesh_get_a_finer_model():
     case = fc.Case(fc.Domain(shape="rectangle"), BOTTOM, bottom_readings(), probes=GRID)
     with fc.prepare(case) as prepared:

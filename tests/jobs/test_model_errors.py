@@ -66,6 +66,7 @@ def test_key_frames_mix_every_frame(seed, rank, level):
 
 
 @pytest.mark.parallel
+@pytest.mark.slow
 def test_the_flux_on_a_thin_sheet_of_metal(folder, comm):
     """A rib on the sheet carries heat through the foam, which the sheet's values barely show."""
     if comm.rank == 0:

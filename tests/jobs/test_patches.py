@@ -77,6 +77,7 @@ def test_the_faces_of_a_thin_wall_are_kept_apart():
 
 
 @pytest.mark.parallel
+@pytest.mark.slow
 def test_patches_tell_as_much_as_their_members():
     """A column of NaN keeps the same readings from being combined."""
     u, x = noisy()[::3], LINE[::3]

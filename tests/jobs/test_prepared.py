@@ -93,6 +93,7 @@ for job in (fc.solve, fc.reliability):
     assert done.stdout.splitlines() == ["True [] True"] * 2, done.stderr
 
 
+@pytest.mark.slow
 def test_solves_that_are_never_closed_do_not_pile_up():
     script = """
 import psutil, fem_cauchy as fc

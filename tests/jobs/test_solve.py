@@ -244,6 +244,7 @@ def test_insulated_parts_are_exact():
     assert wall["y"] == pytest.approx(1) and abs(wall["dudn"] @ wall["measure"]) < 0.05
 
 
+@pytest.mark.slow
 def test_spherical_shell():
     def f(x):
         return 1 / np.linalg.norm(x - [0.1, 0, 0.2], axis=1) + x[:, 0] * x[:, 2]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
-from scenarios import BOTTOM, GRID, along_bottom, bottom_readings, columns, sphere, wave
+from scenarios import BOTTOM, GRID, along_bottom, bottom_readings, columns, slow, sphere, wave
 
 import fem_cauchy as fc
 
@@ -72,9 +72,9 @@ def test_a_solid_with_a_cavity():
     [
         cooled({"h": 4}),
         cooled({"h": 4, "ambient": "20 + 0.01 * frame"}, frames=3),
-        cooled({"h": "4 + 0.01 * frame"}, frames=2),
+        slow(cooled({"h": "4 + 0.01 * frame"}, frames=2)),
         cooled({"h": "4 + (u - 25) / 500"}),
-        replace(cooled({"h": 4.2}), uncertainty=fc.Uncertainty(h=0.1)),
+        slow(replace(cooled({"h": 4.2}), uncertainty=fc.Uncertainty(h=0.1))),
     ],
     ids=["steady", "loads", "operators", "nonlinear", "uncertain"],
 )

@@ -5,14 +5,14 @@ import numpy as np
 import paper_figures
 import pytest
 import theorem
-from scenarios import DEMOS, positions
+from scenarios import DEMOS, positions, slow
 from scipy.spatial import KDTree
 
 import fem_cauchy as fc
 from fem_cauchy.problem.formula import evaluate
 
 
-@pytest.mark.parametrize("sides", ["one", "opposite"])
+@pytest.mark.parametrize("sides", ["one", slow("opposite")])
 @pytest.mark.parametrize(("preset", "most"), [(None, 0.015), ("paper", 0.025)])
 def test_the_papers_reconstructions(sides, preset, most):
     sides = paper_figures.SIDES[sides]
@@ -55,7 +55,7 @@ def test_the_theorem_is_sharp():
         ("bean", None, 0.2),
         ("square", None, 30),
         ("wall", lambda x, _: make_data.wall(*x.T), 60),
-        ("heart", lambda x, frame: evaluate(make_data.HEART, x, frame), 1.0),
+        slow("heart", lambda x, frame: evaluate(make_data.HEART, x, frame), 1.0),
     ],
 )
 def test_the_hidden_boundary_of_each_case(name, true, most):

@@ -22,6 +22,7 @@ FILES = [
 
 
 @pytest.mark.parametrize("name", FILES)
+@pytest.mark.slow
 def test_every_mesh_recovers_a_harmonic_field(other_data, name):
     from fem_cauchy.mesh.locate import project
 
@@ -57,6 +58,7 @@ def test_sensors_on_the_true_circle_of_a_coarse_annulus(other_data):
     assert error < 1e-4 and covered > 0.95 and result.warnings == []
 
 
+@pytest.mark.slow
 def test_torso_tank(other_data):
     from torso_tank import prepare, scores
 
@@ -65,6 +67,7 @@ def test_torso_tank(other_data):
     assert correlation >= 0.975 and error <= 0.22 and covered >= 0.95
 
 
+@pytest.mark.slow
 def test_the_vane_keeps_its_sharp_trailing_edge(other_data):
     from practice import columns as read
     from practice import rms, solved_with

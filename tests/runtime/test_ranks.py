@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from scenarios import ROOT, command, python, table, write_case
+from scenarios import ROOT, command, python, slow, table, write_case
 
 from fem_cauchy.fem.distribution import Distribution, Task, choose_distribution
 from fem_cauchy.problem.settings import Solver
@@ -48,7 +48,7 @@ def assert_same(first, second):
 
 
 @pytest.mark.parametrize(
-    ("ranks", "group"), [(2, 1), (2, 2), (3, 1), (3, 3), (4, 1), (4, 2), (4, 4)]
+    ("ranks", "group"), [(2, 1), slow(2, 2), slow(3, 1), (3, 3), slow(4, 1), (4, 2), slow(4, 4)]
 )
 def test_same_answers(serial, tmp_path, ranks, group):
     out = solve(tmp_path, ranks, f"group_size = {group}")
@@ -117,9 +117,10 @@ sys.exit(main(sys.argv[1:]))
     assert not (tmp_path / "out").exists()
 
 
-def test_the_parallel_tests_on_two_ranks():
-    options = ("-m", "parallel", "-x", "-q", "-p", "no:cacheprovider")
-    done = python("-m", "mpi4py", "-m", "pytest", *options, ranks=2, cwd=ROOT, timeout=400)
+@pytest.mark.parametrize("which", ["not slow", slow("slow")])
+def test_the_parallel_tests_on_two_ranks(which):
+    options = ("-m", f"parallel and {which}", "-x", "-q", "-p", "no:cacheprovider")
+    done = python("-m", "mpi4py", "-m", "pytest", *options, ranks=2, cwd=ROOT, timeout=600)
     assert done.returncode == 0 and done.stdout.count(" passed") == 2, done.stdout + done.stderr
 
 

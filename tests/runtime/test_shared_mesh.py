@@ -6,7 +6,7 @@ import gmsh
 import h5py
 import numpy as np
 import pytest
-from scenarios import ROOT, python
+from scenarios import ROOT, python, slow
 
 import fem_cauchy as fc
 
@@ -121,7 +121,7 @@ def square():
 
 @pytest.mark.parametrize(
     ("dim", "size", "order", "own_grid", "ranks"),
-    [(2, 0.0105, 2, False, 3), (3, 0.058, 1, True, 2)],
+    [(2, 0.0105, 2, False, 3), slow(3, 0.058, 1, True, 2)],
 )
 def test_same_answers(tmp_path, dim, size, order, own_grid, ranks):
     save(tmp_path, *layered(dim, size, order), own_grid)
