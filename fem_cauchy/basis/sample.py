@@ -11,7 +11,7 @@ import numpy as np
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.fem.norms import BoundaryNorms
 
-_PER_MODE, _FEWEST = 24, 600  # on each piece
+_PER_MODE, _FEWEST = 16, 600  # on each piece
 _BY_MEASURE = 0.7  # the others are drawn node by node, and so follow a graded mesh
 
 

@@ -17,7 +17,7 @@ from fem_cauchy.fem.operator import Operator
 from fem_cauchy.runtime.rows import even_starts
 from fem_cauchy.runtime.stack import PETSc
 
-_FINE_TOLERANCE = 1e-9  # with two levels, where no combination of fine solutions has to cancel
+_FINE_TOLERANCE = 1e-8  # with two levels, where no combination of fine solutions has to cancel
 _RECALLED = 10  # the corrections, the slopes and the output all solve for nearly the same field
 
 

@@ -59,8 +59,10 @@ class Predictor:
         spread = np.sqrt(np.abs(1 + np.sum(held * gain.T, axis=1)))[:, None]
         found[~rows] = (data[~rows] - self._free[~rows] @ level - d[~rows]) / spread
         diagonal = self._diagonal
-        if len(held):
-            diagonal = diagonal - np.sum((Q @ gain) * (Q @ held.T), axis=1)
+        if 2 * len(held) > Q.shape[1]:
+            diagonal = diagonal - np.vecdot(Q @ (gain @ held), Q)
+        elif len(held):
+            diagonal = diagonal - np.vecdot(Q @ gain, Q @ held.T)
         own = (d - Q @ (Q.T @ d)) / np.sqrt(np.maximum(diagonal, 1e-10))[:, None]
         found[rows] = own[rows]
         return found
