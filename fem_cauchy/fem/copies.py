@@ -29,21 +29,38 @@ class Copies:
 
     def solve(self, some: Indices | None, values: Floats) -> Floats:
         world, own = self.groups.world, self._rows.own
-        rows = own.start + (np.arange(len(values)) if some is None else some)
-        columns = even_starts(values.shape[1], self.groups.across.size)
-        shares, parcels = [], []  # each rank's rows and columns, and what it gets of the values
-        for group, place in (divmod(rank, self.groups.own.size) for rank in range(world.size)):
-            held, block = self._in_copy.of(place), slice(*columns[group : group + 2])
-            sent = slice(*np.searchsorted(rows, [held.start, held.stop]))
-            shares.append((held, block))
-            parcels.append((rows[sent] - held.start, values[sent, block]))
-        solved = self._solved(*map(np.concatenate, zip(*exchange(world, parcels), strict=True)))
+        solved, shares = self._by_groups(some, values)
         wanted = (_within(self._in_copy.own, self._rows.of(rank)) for rank in range(world.size))
         pieces = exchange(world, [np.asfortranarray(solved[part]) for part in wanted])
         fields = np.empty((own.stop - own.start, values.shape[1]), order="F")
         for (held, block), piece in zip(shares, pieces, strict=True):
             fields[_within(own, held), block] = piece
         return fields
+
+    def solve_at(self, wanted: Indices, some: Indices, values: Floats) -> Floats:
+        """Only the rows that are `wanted`, in order, travel back."""
+        world, own, mine = self.groups.world, self._rows.own, self._in_copy.own
+        (solved, shares), wanted = self._by_groups(some, values), wanted + own.start
+        asked = (rows[_among(rows, mine)] - mine.start for rows in world.allgather(wanted))
+        pieces = exchange(world, [solved[rows] for rows in asked])
+        fields = np.empty((len(wanted), values.shape[1]))
+        for (held, block), piece in zip(shares, pieces, strict=True):
+            fields[_among(wanted, held), block] = piece
+        return fields
+
+    def _by_groups(self, some: Indices | None, values: Floats) -> tuple[Floats, list]:
+        """This rank's part of the solution, and each rank's rows and columns."""
+        world, own = self.groups.world, self._rows.own
+        rows = own.start + (np.arange(len(values)) if some is None else some)
+        columns = even_starts(values.shape[1], self.groups.across.size)
+        shares, parcels = [], []  # what each rank gets of the values
+        for group, place in (divmod(rank, self.groups.own.size) for rank in range(world.size)):
+            held, block = self._in_copy.of(place), slice(*columns[group : group + 2])
+            sent = _among(rows, held)
+            shares.append((held, block))
+            parcels.append((rows[sent] - held.start, values[sent, block]))
+        arrived = map(np.concatenate, zip(*exchange(world, parcels), strict=True))
+        return self._solved(*arrived), shares
 
     def _solved(self, rows: Indices, values: Floats) -> Floats:
         fields, failure = np.zeros((self._solver.owned, 0)), None
@@ -56,6 +73,10 @@ class Copies:
 
     def destroy(self) -> None:
         self._solver.destroy()
+
+
+def _among(rows: Indices, held: slice) -> slice:
+    return slice(*np.searchsorted(rows, [held.start, held.stop]))
 
 
 def _within(outer: slice, other: slice) -> slice:

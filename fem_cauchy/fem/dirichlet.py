@@ -92,8 +92,8 @@ class Dirichlet:
         """The map from values to `matrix @ approximate(values)`, which spares those fields."""
         if self.plan.levels == 2:
             return self._coarse_fields.reading(matrix)
-        narrow, used = used_columns(matrix)
-        return lambda values: narrow @ self.extend(values)[used]
+        (narrow, used), lift = used_columns(matrix), self._lift
+        return lambda values: narrow @ self.solver.solve_at(used, lift.rows, lift @ values)
 
     def in_parts(self, values: Floats) -> Iterable[tuple[slice, Floats]]:
         """`approximate(values)`, some rows at a time."""

@@ -14,9 +14,9 @@ from fem_cauchy.problem.settings import Solver
 
 _USABLE = 0.7  # of a machine's memory
 BASIS_COLUMNS = {2: 170, 3: 750}  # solves for the basis and the bound
-_CORRECTIONS, _REFITS = 5, 2.0  # solves on the fine level; the seconds of the further fits
-_MARGIN = 0.8  # two levels may have to be given up, so they must promise a gain
-_QUICK = 1.0  # seconds; below it, the factor's precision is worth more than any gain
+_CORRECTIONS, _REFITS = 5, 3.0  # solves on the fine level; the seconds of the further fits
+_MARGIN = 0.6  # two levels widen the bound and may have to be given up, so they must gain clearly
+_QUICK = 2.0  # seconds; below it, the factor's precision is worth more than any gain
 
 
 @dataclass(frozen=True)
@@ -60,15 +60,14 @@ class Task:
     def seconds(self, direct: bool, digits: float = 13) -> float:
         m, columns = self.unknowns / 1e6, self.rough + self.exact
         if not direct:
-            return m * (3 + columns * digits * (0.25 if self.dim == 2 else 0.35))
+            return m * (8 + columns * digits * (0.35 if self.dim == 2 else 0.48))
         if self.dim == 2:
-            return 10 * m**1.4 + columns * 0.055 * m**1.2
-        return 25 * m + 500 * m**2.2 + columns * 0.2 * m ** (4 / 3)
+            return 22 * m**1.4 + columns * 0.086 * m**1.2
+        return (420 if digits > 7 else 240) * m**1.75 + columns * 0.35 * m**1.2
 
     def seconds_on_two_levels(self, direct: bool) -> float:
         fine = Task(self.unknowns, self.dim, self.degree, 0, self.exact + _CORRECTIONS)
-        carrying = 0.006 * self.rough * self.unknowns / 1e6
-        return self.coarse.seconds(direct, 6) + carrying + fine.seconds(False, 6) + _REFITS
+        return self.coarse.seconds(direct, 6) + fine.seconds(False, 6) + _REFITS
 
 
 def choose_distribution(

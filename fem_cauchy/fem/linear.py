@@ -158,6 +158,9 @@ class LinearSolver:
         self._check_residual(rows, values, fields)
         return fields
 
+    def solve_at(self, wanted: Indices, some: Indices, values: Floats) -> Floats:
+        return self.solve(some, values)[wanted]
+
     def _from_sparse(self, rows: Indices, values: Floats, fields: Floats) -> None:
         """MUMPS skips most of the forward sweep for a sparse right-hand side."""
         count = values.shape[1]
