@@ -14,18 +14,25 @@ ENV LANG=C.UTF-8 \
     XDG_CACHE_HOME=/var/cache/fem-cauchy \
     PATH=/opt/fem-cauchy/.venv/bin:/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin
 
-COPY . /opt/fem-cauchy
+# The dependencies come first, so that an edit of the source does not install them again.
 WORKDIR /opt/fem-cauchy
-RUN FEM_CAUCHY_STACK="${STACK}" PIP_NO_CACHE_DIR=1 bash .setup/install \
-    && python -m compileall -q fem_cauchy \
-    && python docker/compile_forms.py \
+COPY pyproject.toml ./
+COPY .setup .setup
+RUN umask 022 \
+    && FEM_CAUCHY_STACK="${STACK}" PIP_NO_CACHE_DIR=1 bash .setup/install --dependencies \
     && python -c "import matplotlib.font_manager" \
     && useradd --uid 1000 --home-dir /tmp --no-create-home solver \
     && install -d -o solver -g solver /work \
-    && chmod -R a+rX /opt/fem-cauchy \
-    && chmod -R a+rwX "${XDG_CACHE_HOME}" \
     && apt-get clean \
     && rm -rf /var/lib/apt/lists/* \
+    && find /tmp -mindepth 1 -delete
+
+COPY . .
+RUN umask 022 \
+    && PIP_NO_CACHE_DIR=1 bash .setup/install \
+    && python docker/compile_forms.py \
+    && find . -path ./.venv -prune -o -exec chmod a+rX {} + \
+    && chmod -R a+rwX "${XDG_CACHE_HOME}" \
     && find /tmp -mindepth 1 -delete
 
 USER 1000:1000

@@ -31,8 +31,9 @@ def compile_forms(path: Path) -> None:
         for degree in (1, 2, 3):
             domain = fc.Domain(file=path, degree=degree)
             fc.reliability(fc.Case(domain=domain, boundary=fc.Boundary(measured=[1]))).close()
-        for conductivity in (1.0, "1 + u", ["1 + u"] * dim):  # the others compile on first use
-            domain = fc.Domain(file=path, mesh_size=1, conductivity=conductivity, source=1)
+        # A forward solve takes the next degree too, for the mesh's error.
+        for degree, k in product((1, 2), (1.0, "1 + u", ["1 + u"] * dim)):
+            domain = fc.Domain(file=path, degree=degree, mesh_size=1, conductivity=k, source=1)
             fc.solve(fc.Case(domain, fc.Boundary(known={"on": 1, "u": 0}))).close()
 
 
