@@ -8,7 +8,9 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
+import gmsh
 import numpy as np
+from scipy import special
 
 import fem_cauchy as fc
 
@@ -54,6 +56,42 @@ def wall(x, y):
     return u
 
 
+def liner(points, frame):
+    """The liner's temperature, the water's, and the heat out through the bore."""
+    load, water = 1 + 0.35 * np.tanh(frame - 3), 24 + 0.4 * frame
+    x, y, z = points.T / 1000
+    r, outer, film = np.hypot(x, y), 0.06, 25 / 1500  # there −film ∂T/∂r = T − water
+    m = np.pi / 0.12
+    i, k = (
+        f(0, m * outer) + film * m * slope(0, m * outer)
+        for f, slope in ((special.iv, special.ivp), (special.kv, special.kvp))
+    )
+    along = (special.k0(m * r) - k / i * special.i0(m * r)) * np.cos(m * z)
+    around = (outer / r - (outer - film) / (outer + film) * r / outer) * (0.6 * x + 0.8 * y) / r
+    rise = 200 * (np.log(outer / r) + film / outer) + 30 * around - 60 * along
+    return water + load * rise, water, -2 * np.pi * 25 * 200 * load * 0.12
+
+
+def save_liner() -> None:
+    gmsh.initialize()
+    outer, inner = (gmsh.model.occ.addCylinder(0, 0, 0, 0, 0, 120, radius) for radius in (60, 40))
+    gmsh.model.occ.cut([(3, outer)], [(3, inner)])
+    gmsh.model.occ.synchronize()
+    gmsh.write(str(HERE.parent / "meshes" / "liner.step"))
+    gmsh.finalize()
+    ring = 46 * np.exp(2j * np.pi * (np.arange(24) + np.arange(24) // 6 / 2) / 6)
+    points = np.column_stack([ring.real, ring.imag, np.repeat([10, 43, 77, 110], 6)]).round(1) + 0
+    names, rng = [f"TC{number + 1:02}" for number in range(24)], np.random.default_rng(4)
+    channels = [",".join([name, *map(str, at)]) for name, at in zip(names, points, strict=True)]
+    log = [",".join(["Time", *(f"{name} (°C)" for name in (*names, "Water"))])]
+    for frame in range(8):
+        u, water, _ = liner(points, frame)
+        cells = [f"{value:.1f}" for value in (*rng.normal(u, 0.3), water)]
+        log.append(",".join([f"2026-03-02 {8 + frame:02}:00:00", *cells]))
+    for name, lines in (("channels", ["name,x,y,z", *channels]), ("log", log)):
+        (HERE / "liner" / f"{name}.csv").write_text("\n".join(lines) + "\n", "utf-8")
+
+
 def save(name: str, points: np.ndarray, **columns: np.ndarray) -> None:
     header = ",".join([*"xyz"[: points.shape[1]], *columns])
     table = np.column_stack([points, *columns.values()])
@@ -68,6 +106,7 @@ def simulated(name: str, sensors, **options) -> tuple[np.ndarray, dict]:
 
 
 def main() -> None:
+    save_liner()
     points, columns = simulated("square", np.column_stack([np.linspace(0, 1, 65), np.zeros(65)]))
     save("square", points, **columns)
     points, columns = simulated("bean", 48, noise=0.005)

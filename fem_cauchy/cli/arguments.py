@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from fem_cauchy import __version__
+from fem_cauchy.cli.init import DEMOS
 
 
 def parser() -> argparse.ArgumentParser:
@@ -61,5 +62,8 @@ def parser() -> argparse.ArgumentParser:
 
     init = command("init", "copy a commented demo case, with its geometry and data")
     init.add_argument("folder", type=Path, metavar="DIR")
+    init.add_argument("--demo", choices=DEMOS, default="pipe", metavar="NAME", help="default: pipe")
+    init.formatter_class = argparse.RawDescriptionHelpFormatter
+    init.epilog = "demos:\n" + "\n".join(f"  {name:8}{words}" for name, words in DEMOS.items())
     command("doctor", "check the installation")
     return top

@@ -1,5 +1,6 @@
 """The commands that compute. Each is a thin layer on the API."""
 
+import logging
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +10,7 @@ from fem_cauchy.errors import InputError
 from fem_cauchy.jobs.folder import check_target
 from fem_cauchy.jobs.prepared import Prepared, prepare, reliability
 from fem_cauchy.jobs.result import Result
+from fem_cauchy.jobs.shown import story
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.laws import Laws
 from fem_cauchy.read.case import read_case
@@ -16,7 +18,7 @@ from fem_cauchy.read.points import read_points
 from fem_cauchy.runtime.parallel import on_root, together
 from fem_cauchy.runtime.progress import log
 from fem_cauchy.runtime.stack import MPI
-from fem_cauchy.write.report.page import bounded
+from fem_cauchy.write.report.verdict import Verdict
 
 WORLD = MPI.COMM_WORLD
 
@@ -52,37 +54,12 @@ def _tell(summary: dict[str, Any]) -> None:
         log.warning("warning: %s", warning)
 
 
-def _in_words(part: dict[str, Any], when: str) -> str:
-    names = {"heat": "heat out", "u_mean": "mean u", "h": "h"}
-    said = [
-        f"{words} {bounded(part[key], part[key + '_bound'])}"
-        for key, words in names.items()
-        if part.get(key) is not None
-    ]
-    return ", ".join(said) + when
-
-
 def _write(result: Result, arguments: Namespace) -> None:
     result.write(arguments.out, fields=not arguments.no_fields, pictures=not arguments.no_pictures)
-    summary = result.summary
-    timeline = result._outcome.timeline
-
-    def when(entry: dict[str, Any]) -> str:
-        return f", {timeline.when(entry['frame'])}" if timeline else ""
-
-    _tell(summary)
-    caveat = ", unless a warning above applies" if summary["warnings"] else ""
-    log.info("%.1f%% of the body is reliable%s.", 100 * summary["reliable_share"], caveat)
-    for name, extreme in summary.get("hidden_boundary", {}).items():
-        value = bounded(extreme["u"], extreme["bound"])
-        log.info("The %s u on the hidden boundary is %s%s.", name, value, when(extreme))
-    for part in summary.get("parts", ()):
-        log.info("%s: %s.", part["part"], _in_words(part, when(part)))
-    for entry in summary.get("budget", ())[:1]:
-        shares = (f"{s['source']} {s['share']:.0%}" for s in entry["sources"] if s["share"] > 0.005)
-        log.info("The bound of %s: %s. %s", entry["answer"], ", ".join(shares), entry["advice"])
-        for unstated in (item for item in entry["sensitivities"] if not item["in_bound"]):
-            log.info("  %s", unstated["words"])
+    _tell(result.summary)
+    if log.isEnabledFor(logging.INFO):
+        log.info("\nIf no warning above applies:" if result.warnings else "")
+        log.info("%s", "\n".join(Verdict.of(story(result._outcome)).lines()))
     log.info("The results are in %s.", arguments.out)
     result.close()
 

@@ -56,7 +56,7 @@ def _run(arguments: Namespace) -> int:
     if arguments.command == "init":
         from fem_cauchy.cli.init import init
 
-        return init(arguments.folder)
+        return init(arguments.folder, arguments.demo)
     if arguments.command == "doctor":
         from fem_cauchy.cli.doctor import doctor
 

@@ -20,10 +20,11 @@ from fem_cauchy.jobs.solution import Solution
 from fem_cauchy.method import Tables
 from fem_cauchy.problem.laws import State
 from fem_cauchy.problem.quantities import GRADIENT
+from fem_cauchy.problem.terms import Terms
 
 type Columns = dict[str, Floats]
 EXTREMES = {"lowest": np.argmin, "highest": np.argmax}
-_OF_A_PART = {"heat": "the heat out through {}", "u_mean": "the mean u on {}", "h": "h on {}"}
+_OF_A_PART = {"heat": "the {} through {}", "u_mean": "the {} on {}", "h": "{} on {}"}
 
 
 class Answers:
@@ -34,6 +35,7 @@ class Answers:
     ) -> None:
         self.case, self.laws, self.setup = model.case, model.laws, model.setup
         self.tables, self.solution, self.criterion = tables, solution, criterion
+        self.terms = Terms.of(model.case, model.geometry.dim)
 
     @cached_property
     def probes(self) -> Columns:
@@ -102,21 +104,23 @@ class Answers:
     def headlines(self, frame: int) -> Iterator[Headline]:
         """The parts in one frame, and the extremes of all frames; or else the least sure probe."""
         assert self.solution
-        piece, at = self.solution.piece_of(frame)
+        (piece, at), u = self.solution.piece_of(frame), self.terms.u
         for number in range(len(self.setup.parts)):
             yield from self._of_part(number, piece, at)
         for word, pick in EXTREMES.items() if len(self.setup.hidden) else ():
-            yield self._at("hidden", *self.extreme(pick), f"the {word} u on the hidden boundary")
+            yield self._at("hidden", *self.extreme(pick), f"the {word} {u} on the hidden boundary")
         if self.setup.probes is not None and not (self.setup.parts or len(self.setup.hidden)):
             row = last_max(self.probes["bound"].reshape(len(self.setup.probes), -1)[:, frame])
-            yield self._at("probes", row, frame, f"u at probe {row + 1}, whose bound is the widest")
+            yield self._at(
+                "probes", row, frame, f"{'the ' * (u != 'u')}{u} at probe {row + 1}, the least sure"
+            )
 
     def _at(self, place: str, row: int, frame: int, name: str) -> Headline:
         assert self.solution
         piece, at = self.solution.piece_of(frame)
         wanted = piece.read(place, "u")[[row]]
         value, bound = (float(column[0, at]) for column in piece.answer(wanted))
-        return Headline(name, frame, value, bound, wanted)
+        return Headline(name, frame, value, bound, wanted, "u")
 
     def _of_part(self, number: int, piece: Bounded, at: int) -> Iterator[Headline]:
         (sums, means), frame = (weights[[number]] for weights in self._weights), piece.frames[at]
@@ -130,8 +134,15 @@ class Answers:
             weights = np.array([[1, -found("h")]]) / piece.values(above)[0, at]
             rows["h"] = Affine.stacked([flux, above]).mixed(weights)
         for key, row in rows.items():
-            name = _OF_A_PART[key].format(self._labels[number])
-            yield Headline(name, int(frame), found(key), found(f"{key}_bound"), row)
+            name = _OF_A_PART[key].format(self.terms.name(key), self._labels[number])
+            yield Headline(name, int(frame), found(key), found(f"{key}_bound"), row, key)
+
+    def hidden_within(self, tolerance: float, frame: int) -> float | None:
+        """The share of the hidden boundary whose bound is at most this."""
+        if not len(hidden := self.setup.hidden):
+            return None
+        bound = self.boundary["bound"].reshape(len(hidden), -1)[:, frame]
+        return float(np.average(bound <= tolerance, weights=hidden.measures))
 
     @cached_property
     def _weights(self) -> tuple[Floats, Floats]:

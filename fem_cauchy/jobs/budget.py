@@ -10,7 +10,9 @@ from fem_cauchy.affine import Affine
 from fem_cauchy.inverse import budget
 from fem_cauchy.inverse.estimate import Bounded
 from fem_cauchy.jobs.solution import Solution
+from fem_cauchy.problem.terms import Terms, with_unit
 from fem_cauchy.problem.uncertainty import MESH, POSITION, RELATIVE, UNIFORM, Input
+from fem_cauchy.write.numbers import number
 
 _HELP = {
     budget.NOISE: "Quieter sensors, or more of them, would help most.",
@@ -32,9 +34,10 @@ class Headline:
     value: float
     bound: float
     row: Affine
+    quantity: str  # which has its unit
 
 
-def of_answer(solution: Solution, answer: Headline) -> dict[str, Any]:
+def of_answer(solution: Solution, answer: Headline, terms: Terms) -> dict[str, Any]:
     piece, at = solution.piece_of(answer.frame)
     sizes = budget.contributions(piece, answer.row, at)
     total = sum(size**2 for size in sizes.values()) or 1.0
@@ -42,21 +45,29 @@ def of_answer(solution: Solution, answer: Headline) -> dict[str, Any]:
     sources = [{"source": s, "bound": sizes[s], "share": sizes[s] ** 2 / total} for s in ranked]
     return {
         "answer": answer.name,
+        "quantity": answer.quantity,
         "frame": answer.frame,
         "value": answer.value,
         "bound": answer.bound,
         "sources": sources,
         "advice": _HELP.get(ranked[0], f"Knowing the {ranked[0]} better would help most."),
-        "sensitivities": list(_sensitivities(piece, answer, at)),
+        "sensitivities": list(_sensitivities(piece, answer, at, terms)),
     }
 
 
-def _sensitivities(piece: Bounded, answer: Headline, at: int) -> Iterator[dict[str, Any]]:
+def _sensitivities(
+    piece: Bounded, answer: Headline, at: int, terms: Terms
+) -> Iterator[dict[str, Any]]:
     for one, slope in budget.sensitivities(piece, answer.row, at).items():
         step = 0.01 if one.kind in RELATIVE else one.sigma or 1.0
-        effect, change = slope * step / _unit(one), "1%" if one.kind in RELATIVE else f"{step:g}"
+        effect = slope * step / _unit(one)
         if abs(effect) > 1e-3 * answer.bound:
-            words = f"{change} in the {one.label} moves this by {abs(effect):.2g}"
+            own = terms.unit("length" if one.kind == "shape" else "bound")
+            change = "1%" if one.kind in RELATIVE else with_unit(f"{step:g}", own)
+            moved = with_unit(number(abs(effect), 2), terms.unit(answer.quantity, difference=True))
+            of_readings = one.kind in ("offset", "gain") and one.of == "u" != terms.u
+            label = f"{one.kind} of the {terms.u}" if of_readings else one.label
+            words = f"{change} in the {label} moves this by {moved}"
             caveat = "" if one.sigma else ", which is not in the bound"
             yield {
                 "input": one.label,

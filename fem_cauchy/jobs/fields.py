@@ -1,6 +1,7 @@
 """u, the bound and the reliable region at every node of Ω, computed on demand. All collective."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from fem_cauchy.fem.shares import positive_share
 from fem_cauchy.inverse.bound import BoundFactors, Gap, total
 from fem_cauchy.inverse.estimate import Bounded
 from fem_cauchy.jobs.effect_fields import EffectFields
-from fem_cauchy.jobs.reliable import SHARE_OF_RANGE, Criterion
+from fem_cauchy.jobs.reliable import Criterion, usual_tolerance
 from fem_cauchy.jobs.solution import Solution
 from fem_cauchy.method import Tables
 from fem_cauchy.problem.formula import evaluate
@@ -156,8 +157,7 @@ class Fields:
             return Criterion(self.output.threshold, tolerance)
         if self.solved and not tolerance:
             field = self.solved.u(self.solved.solution.strongest_frame)
-            low, high = self.model.forward.space.extremes(field)
-            tolerance = float(f"{SHARE_OF_RANGE * (high - low) + 1e-9 * abs(high):.2g}") or None
+            tolerance = usual_tolerance(*self.model.forward.space.extremes(field))
         return Criterion(None, tolerance)
 
     def check_names(self, names: Sequence[str]) -> None:
@@ -192,12 +192,25 @@ class Fields:
         for frame, u, bound in self.solved.each_frame():
             yield frame, self._all(frame, tau, u, bound)
 
-    def reliable_share(self, frame: int) -> float:
-        """The share of Ω that is reliable in this frame."""
+    def shares(self, frame: int) -> tuple[float, float | None]:
+        """Those of Ω that are reliable in this frame, and within any tolerance."""
         threshold, tolerance = self.criterion.threshold, self.criterion.tolerance
         if not tolerance and threshold == self.tables.tau.threshold:
-            return self.tables.tau.share
-        margins = [self.model.forward.tau - (-1 if threshold is None else threshold)]
-        if tolerance:
-            margins.append(tolerance - self.one("bound", frame))
-        return positive_share(self.model.forward, margins)
+            return self.tables.tau.share, None
+        forward = self.model.forward
+        reached = [forward.tau - (-1 if threshold is None else threshold)]
+        if not tolerance:
+            return positive_share(forward, reached), None
+        within = [tolerance - self.one("bound", frame)]
+        return positive_share(forward, reached + within), positive_share(forward, within)
+
+    def highest(self, frame: int) -> dict[str, Any]:
+        """The node of Ω where u is highest. Of equal ones, the last by its position."""
+        assert self.solved
+        (u, bound), space = self.solved.both(frame), self.model.forward.space
+        low, high = space.extremes(u)
+        rows = np.c_[self.model.geometry.rounded(space.points), u, bound]
+        tied = rows[u >= high - 1e-7 * (high - low)]
+        own = tied[np.lexsort(tied.T[::-1])[-1:]].tolist()
+        *at, value, its_bound = max(chain(*space.comm.allgather(own)))
+        return {"u": value, "bound": its_bound, "at": at, "frame": frame}

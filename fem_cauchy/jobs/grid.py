@@ -10,6 +10,7 @@ from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.fem.model import Model
 from fem_cauchy.fem.space import Space
 from fem_cauchy.jobs.fields import Fields
+from fem_cauchy.problem.terms import Terms
 from fem_cauchy.problem.timeline import Timeline
 from fem_cauchy.runtime.parallel import large, on_root, raise_everywhere
 from fem_cauchy.runtime.stack import dolfinx
@@ -78,6 +79,7 @@ def scene(
     points, cells, *whole = map(np.concatenate, zip(*pieces, strict=True))
     tiles, placed = geometry.trace.tiles, model.setup.sensors
     sensors = placed.positions[chosen] if placed else np.zeros((0, geometry.dim))
+    terms = Terms.of(model.case, geometry.dim)
     return Scene(
         dim=geometry.dim,
         points=points,
@@ -93,4 +95,8 @@ def scene(
         frame=frame,
         buried=sensors[placed.buried[chosen]] if placed else None,
         axisymmetric=model.case.domain.axisymmetric,
+        name=terms.u,
+        unit=terms.unit("u"),
+        bound_unit=terms.unit("bound"),
+        length_unit=terms.unit("length"),
     )

@@ -32,17 +32,25 @@ class Outcome:
         self.warnings += tuple(notices.about_options([] if like else unused_options(model.comm)))
         self.fields: Fields = Fields(model, tables, solution, like.fields if like else None)
         self.answers = Answers(model, tables, solution, self.fields.criterion)
-        self._share: float | None = None
+        self._of_fields: dict[str, Any] | None = None
         if model.comm.size > 1:  # it may need every rank, and later only one may ask for it
-            self._reliable_share()
+            self._from_the_fields()
         self.isotherm = self._isotherm()
         self._widest_band = self._of_isotherm()
 
-    def _reliable_share(self) -> float:
-        if self._share is None:
+    def _from_the_fields(self) -> dict[str, Any]:
+        if self._of_fields is None:
+            frame, solution = self.strongest_frame, self.solution
             with self.model.working():
-                self._share = self.fields.reliable_share(self.strongest_frame)
-        return self._share
+                reliable, within = self.fields.shares(frame)
+                found: dict[str, Any] = {"reliable_share": reliable}
+                if tolerance := self.fields.criterion.tolerance:
+                    hidden = self.answers.hidden_within(tolerance, frame)
+                    found["within_tolerance"] = {"body": within, "hidden": hidden}
+                if solution and (self.model.case.domain.source or not solution.estimates):
+                    found["highest"] = self.fields.highest(frame)
+            self._of_fields = found
+        return self._of_fields
 
     def _isotherm(self) -> Columns:
         level, solved = self.model.case.output.isotherm, self.fields.solved
@@ -83,20 +91,20 @@ class Outcome:
         name = (
             f"the place of the isotherm {level:g} near {coordinates(point)}, where it is least sure"
         )
-        return [budget.Headline(name, frame, 0.0, float(widths[widest]), row)]
+        return [budget.Headline(name, frame, 0.0, float(widths[widest]), row, "length")]
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         model, tables, solution = self.model, self.tables, self.solution
-        case, criterion = model.case, self.fields.criterion
-        found = summary.of_setup(model, tables) | {"reliable_share": self._reliable_share()}
+        case, criterion, terms = model.case, self.fields.criterion, self.answers.terms
+        found = summary.of_setup(model, tables) | self._from_the_fields()
         found["reliable"] = {"threshold": criterion.threshold, "tolerance": criterion.tolerance}
         notes = [*model.geometry.notes, *(tables.functions.notes if tables.functions else ())]
         if solution:
             found |= summary.of_solution(model, tables, solution)
             found |= summary.of_answers(self.answers, self.strongest_frame)
             headlines = [*self.answers.headlines(self.strongest_frame), *self._widest_band]
-            found["budget"] = [budget.of_answer(solution, answer) for answer in headlines]
+            found["budget"] = [budget.of_answer(solution, one, terms) for one in headlines]
             found["learnt"] = budget.learnt(solution)
             found = summary.with_times(found, self.timeline) if self.timeline else found
             notes += [*solution.notes, *budget.notes(solution)]

@@ -1,23 +1,19 @@
 """From an outcome to the files in a folder, and to pictures."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fem_cauchy.errors import SolverError
-from fem_cauchy.inverse.estimate import Estimate
 from fem_cauchy.jobs import grid, summary
 from fem_cauchy.jobs.folder import check_target, drafted
 from fem_cauchy.jobs.outcome import Outcome
+from fem_cauchy.jobs.shown import scene, story
 from fem_cauchy.runtime.parallel import on_root, shared_out
 from fem_cauchy.runtime.progress import log
 from fem_cauchy.viz.scene import Scene
 from fem_cauchy.write.columns import write_columns
-from fem_cauchy.write.report.story import SensorFit, Story
 
 _FRAME_DIGITS = 9  # of a wall's values with frames, which can run to millions of numbers
 
@@ -72,7 +68,7 @@ def _illustrate(
         figure, contents["notes"] = None, [*contents["notes"], f"There is no figure.png: {error}"]
         log.warning("warning: there is no figure.png: %s", error)
     contents["files"]["report"] = "report.html"
-    write_report(draft / "report.html", story(outcome, contents, shown.frame), figure)
+    write_report(draft / "report.html", story(outcome, contents), figure)
 
 
 def plot(outcome: Outcome, names: Sequence[str], frame: int, file: Path | None) -> None:
@@ -87,36 +83,3 @@ def plot(outcome: Outcome, names: Sequence[str], frame: int, file: Path | None) 
     with outcome.model.working():
         shown = scene(outcome, frame)
         on_root(outcome.model.comm, show)
-
-
-def scene(outcome: Outcome, frame: int) -> Scene | None:
-    """On rank 0. Collective."""
-    fields, threshold = outcome.fields.named(frame), outcome.fields.criterion.threshold
-    shown = grid.scene(
-        outcome.model, fields, threshold, slice(None), frame if outcome.has_frames else None
-    )
-    if shown is None or outcome.solution is None:
-        return shown
-    case, readings = outcome.model.case, outcome.solution.readings
-    floating = bool(readings and case.level_floats(readings))
-    when = outcome.timeline.title(frame) if outcome.timeline else ""
-    return replace(shown, isotherm=case.output.isotherm, floating=floating, when=when)
-
-
-def story(outcome: Outcome, contents: dict[str, Any], frame: int | None) -> Story:
-    at, columns = frame or 0, outcome.answers.boundary
-    boundary = {name: c[:, at] if c.ndim == 2 else c for name, c in columns.items()}
-    if outcome.solution is None or not outcome.solution.estimates:
-        return Story(contents, boundary, (), np.zeros(0), np.zeros(0), frame, outcome.timeline)
-    estimate, at = outcome.solution.piece_of(at)
-    assert isinstance(estimate, Estimate)
-    seen, sigma, choice = estimate.seen, estimate.estimator.sigma, estimate.estimator.choice
-    fitted = (seen.K @ estimate.coefficients + seen.offset)[:, at]
-    fits = []
-    for number, group in enumerate(seen.groups):
-        own = seen.group == number
-        rows = seen.sensor[own] + 1
-        fits.append(SensorFit(group.name, rows, seen.readings[own, at], fitted[own], sigma[own]))
-    return Story(
-        contents, boundary, tuple(fits), choice.alphas, choice.scores, frame, outcome.timeline
-    )

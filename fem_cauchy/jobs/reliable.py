@@ -6,7 +6,12 @@ import numpy as np
 
 from fem_cauchy.arrays import Floats, Mask
 
-SHARE_OF_RANGE = 0.05  # the tolerance, where there is no τ and the case gives none
+_SHARE_OF_RANGE = 0.05
+
+
+def usual_tolerance(low: float, high: float) -> float | None:
+    """For a field with these extremes, where the case gives none."""
+    return float(f"{_SHARE_OF_RANGE * (high - low) + 1e-9 * abs(high):.2g}") or None
 
 
 @dataclass(frozen=True)

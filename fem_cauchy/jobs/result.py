@@ -5,9 +5,15 @@ from pathlib import Path
 from typing import Any, Self
 
 from fem_cauchy.arrays import Floats
-from fem_cauchy.errors import InputError
+from fem_cauchy.errors import InputError, choices
 from fem_cauchy.jobs import publish
 from fem_cauchy.jobs.outcome import Outcome
+from fem_cauchy.jobs.shown import story
+from fem_cauchy.write.columns import as_rows
+from fem_cauchy.write.report.page import notebook_html
+from fem_cauchy.write.report.verdict import Verdict
+
+_TABLES = ("probes", "boundary", "parts", "walls", "isotherm")
 
 
 class Result:
@@ -61,6 +67,23 @@ class Result:
         """The columns of isotherm.csv. Frames follow one another, and have a column."""
         return self._outcome.isotherm
 
+    def table(self, name: str) -> dict[str, Floats]:
+        """One of the five tables, row by row as in its file. It suits `pandas.DataFrame`."""
+        if name not in _TABLES:
+            raise InputError(f"there is no table '{name}'. {choices(name, _TABLES)}")
+        return as_rows(getattr(self, name))
+
+    def __str__(self) -> str:
+        """The warnings and the answers, as the command prints them."""
+        warnings = [f"warning: {warning}" for warning in self.warnings]
+        return "\n".join([*warnings, *Verdict.of(story(self._outcome)).lines()])
+
+    def _repr_html_(self) -> str:
+        return notebook_html(story(self._outcome))
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(str(self))
+
     def field(self, name: str, frame: int = 0) -> Any:
         """The DOLFINx Function "u", "tau", "bound" or "reliable" of one frame."""
         model, fields = self._outcome.model, self._outcome.fields
@@ -89,7 +112,7 @@ class Result:
         publish.publish(self._outcome, Path(folder), fields, pictures)
 
     def plot(self, *names: str, frame: int | None = None, file: str | Path | None = None) -> None:
-        """Show the named fields, by default all, in a window; or save the picture in `file`.
+        """Show the named fields, by default all, in a window or a notebook; or save them in `file`.
 
         Of several frames, the default is the one with the strongest field.
         """

@@ -47,7 +47,14 @@ class Where(Section):
 
     def __str__(self) -> str:
         given = self.model_dump(exclude_none=True)
-        return "{ " + ", ".join(f"{key} = {list(span)}" for key, span in given.items()) + " }"
+        texts = {key: [f"{end:.15g}" for end in span] for key, span in given.items()}
+        entries = (
+            f"{key} = {own[0]}"
+            if key != "centre" and own[0] == own[1]
+            else f"{key} = [{', '.join(own)}]"
+            for key, own in texts.items()
+        )
+        return "{ " + ", ".join(entries) + " }"
 
     def offsets(self, points: Floats) -> Floats:
         """The points as seen from the centre, or from the axis through it."""

@@ -1,12 +1,14 @@
 """The picture of a result. PyVista renders the fields; Matplotlib sets the page around them."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from fem_cauchy.viz import key, transfer
-from fem_cauchy.viz.page import Page, check_ending, show, styled
+from fem_cauchy.plotting import styled
+from fem_cauchy.viz import key, notebook, transfer
+from fem_cauchy.viz.page import Page, check_ending, show
 from fem_cauchy.viz.panel import Panel
 from fem_cauchy.viz.render import rendering
 from fem_cauchy.viz.scales import scale_of
@@ -25,8 +27,12 @@ _KEY_ROW, _KEY_COLUMN = 26, 330  # pixels
 def draw(scene: Scene, names: Sequence[str] = (), file: Path | None = None) -> None:
     """Save a panel for each name, by default all, in `file`; without one, show them in a window.
 
+    In a notebook they are shown below the cell.
     Raises SolverError, with the reason and the cure, where nothing can be rendered.
     """
+    if file is None and notebook.is_running():
+        notebook.show(partial(draw, scene, names))
+        return
     shown = list(dict.fromkeys(names)) or _usual(scene)
     panel = Panel.of(scene, 640 if len(shown) == 1 else 400)
     request = transfer.pack(scene) | {"names": shown, "size": panel.size}

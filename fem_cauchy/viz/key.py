@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from fem_cauchy.plotting import DEAD, OUTLIER
+from fem_cauchy.problem.terms import capital, with_unit
 from fem_cauchy.viz import scales
 from fem_cauchy.viz.scene import Scene
 from fem_cauchy.viz.views import UnitBox
@@ -13,8 +15,8 @@ def meanings(scene: Scene, names: list[str], target: bool = False) -> dict[str, 
     """The words for each mark that the picture has."""
     count, margin = len(scene.sensors), scene.tau_margin
     level = "" if scene.threshold is None else f"{scene.threshold:g}"
-    reasons = [f"τ ≤ {level}"] if margin.min() <= 0 else []
-    reasons += ["bound > tolerance"] if scene.least_refused_bound() is not None else []
+    veil, contour = _veil(scene, names, level), any("margin" in scene.veils(n) for n in names)
+    dead, outliers = (0 if own is None else len(own) for own in (scene.dead, scene.outliers))
     has_isotherm = scene.isotherm is not None
     marks = {
         "measured": (scene.measured.any(), "Measured boundary Γ"),
@@ -22,14 +24,31 @@ def meanings(scene: Scene, names: list[str], target: bool = False) -> dict[str, 
         "known": (scene.known.any(), "Known wall"),
         "hidden": (scene.hidden.any(), "Hidden boundary"),
         "sensors": (count, f"{count:,} sensor{'s' * (count > 1)}"),
+        "dead": (dead, f"{dead:,} dead"),
+        "outliers": (outliers, f"{outliers:,} left out as outlier{'s' * (outliers > 1)}"),
         "target": (target, "Target"),
-        "contour": (margin.min() <= 0 < margin.max(), f"τ = {level}"),
-        "isotherm": (has_isotherm, f"u = {scene.isotherm or 0:g}"),
+        "contour": (contour and margin.min() <= 0 < margin.max(), f"τ = {level}"),
+        "isotherm": (
+            has_isotherm,
+            with_unit(f"{capital(scene.name)} = {scene.isotherm or 0:g}", scene.unit),
+        ),
         "band": (has_isotherm, "Its band"),
-        "veil": (reasons, f"Not reliable: {' or '.join(reasons)}"),
+        "veil": (veil, veil),
         "gap": (not all(np.isfinite(scene.fields[name]).all() for name in names), "Not finite"),
     }
     return {mark: words for mark, (present, words) in marks.items() if present}
+
+
+def _veil(scene: Scene, names: list[str], level: str) -> str:
+    margins, used = scene.margins, {key for name in names for key in scene.veils(name)}
+    veiled = {key for key in used & margins.keys() if margins[key].min() <= 0}
+    words = {"margin": f"τ ≤ {level}", "spare": "bound > tolerance"}
+    unreliable = " or ".join(own for key, own in words.items() if key in veiled)
+    if "within" not in used:
+        return unreliable and f"Not reliable: {unreliable}"
+    said = [with_unit(f"Bound > {scene.tolerance:g}", scene.bound_unit)] * ("within" in veiled)
+    panel = "τ" if "tau" in names else "the reliable region"
+    return "; ".join(said + [f"{unreliable}, in the panel of {panel}"] * bool(unreliable))
 
 
 def remarks(scene: Scene, box: UnitBox) -> str:
@@ -53,6 +72,8 @@ def handles(marks: dict[str, str]) -> list[Any]:
         "band": {"color": scales.ISOTHERM, "linewidth": 0.8},
         "hidden": {"color": scales.HIDDEN, "linewidth": 1},
         "sensors": {"color": "white", **dot},
+        "dead": {"color": DEAD, "linestyle": "", "marker": "x", "markeredgewidth": 1.6},
+        "outliers": {"color": OUTLIER, "linestyle": "", "marker": "D", "fillstyle": "none"},
         "target": {"color": scales.TARGET, **dot},
         "contour": {"color": "black", "linewidth": 1.4},
     }

@@ -1,8 +1,5 @@
 """A Matplotlib page that is laid out in pixels, whatever the user's own Matplotlib settings."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,40 +7,18 @@ import numpy as np
 
 from fem_cauchy.arrays import Floats
 from fem_cauchy.errors import InputError
-from fem_cauchy.ticks import log_ticks
+from fem_cauchy.plotting import INK, log_ticks
+from fem_cauchy.problem.terms import labelled
 from fem_cauchy.viz.scales import Scale
 from fem_cauchy.viz.views import UnitBox
 
-INK, FAINT = "#1f2937", "#6b7280"
 _DPI = 128  # a power of two, so that sizes in inches give whole pixels
 _FORMATS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
-_STYLE = {
-    "font.size": 9,
-    "text.color": INK,
-    "text.parse_math": False,
-    "axes.edgecolor": "#9ca3af",
-    "axes.labelcolor": FAINT,
-    "axes.formatter.limits": (-4, 6),
-    "xtick.color": FAINT,
-    "ytick.color": FAINT,
-    "xtick.labelsize": 8,
-    "ytick.labelsize": 8,
-    "legend.frameon": False,
-}
 
 
 def check_ending(file: Path) -> None:
     if file.suffix.lower() not in _FORMATS:
         raise InputError(f"{file}: a picture's name must end in one of {', '.join(_FORMATS)}.")
-
-
-@contextmanager
-def styled() -> Iterator[None]:
-    import matplotlib.style
-
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
 
 
 class Page:
@@ -88,30 +63,18 @@ class Page:
         self.figure.savefig(file, dpi=_DPI)
 
 
-def plane_axes(axes: Any, box: UnitBox) -> None:
+def plane_axes(axes: Any, box: UnitBox, unit: str = "") -> None:
     """Axes in the user's coordinates."""
     left, right, bottom, top = box.extent
     axes.set(xlim=(left, right), ylim=(bottom, top))
     axes.spines[["top", "right"]].set_visible(False)
     for name, pixels in zip("xy", axes.bbox.size / [90, 60], strict=True):
         axes.locator_params(name, nbins=int(np.clip(pixels, 2, 8)), steps=[1, 2, 5, 10])
-    axes.set_xlabel("x", labelpad=1)
-    axes.set_ylabel("y", labelpad=6, rotation=0)
+    axes.set_xlabel(labelled("x", unit), labelpad=1)
+    axes.set_ylabel(labelled("y", unit), labelpad=2 if unit else 6, rotation=90 if unit else 0)
 
 
 def show(axes: Any, image: Floats) -> None:
     """Fill the axes with an image, pixel for pixel."""
     extent = (*axes.get_xlim(), *axes.get_ylim())
     axes.imshow(image, extent=extent, aspect="auto", interpolation="none")
-
-
-def log_axis(axes: Any, which: str, values: Floats) -> None:
-    """Make the axis "x" or "y" logarithmic over these values, with a few plain ticks."""
-    ends = np.log10([values.min(), values.max()] if len(values) else [1, 1])
-    low, high = ends + np.array([-1, 1]) * max(0.07 * np.ptp(ends), (0.7 - np.ptp(ends)) / 2)
-    ticks = log_ticks(low, high)
-    axes.set(**{f"{which}scale": "log"})
-    axis = getattr(axes, f"{which}axis")
-    axis.set_ticks([], minor=True)
-    axis.set_ticks(10 ** np.array(list(ticks)), labels=list(ticks.values()))
-    axes.set(**{f"{which}lim": (10**low, 10**high)})

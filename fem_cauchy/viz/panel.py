@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from fem_cauchy.arrays import Floats
-from fem_cauchy.viz.page import FAINT, Page, plane_axes
+from fem_cauchy.plotting import FAINT
+from fem_cauchy.viz.page import Page, plane_axes
 from fem_cauchy.viz.scales import Scale
 from fem_cauchy.viz.scene import Scene
 from fem_cauchy.viz.views import Camera, UnitBox, side_of
@@ -54,7 +55,7 @@ class Panel:
         page.colour_bar(left + width + 14, top + max(height - bar, 0) // 2, bar, scale)
         axes = page.axes(left, top, width, height)
         if self.scene.dim == 2:
-            plane_axes(axes, self.box)
+            plane_axes(axes, self.box, self.scene.length_unit)
         else:
             axes.set(xlim=(0, width), ylim=(0, height))
             axes.set_axis_off()

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.plotting import INK, log_axis, styled
 from fem_cauchy.viz import key, transfer
-from fem_cauchy.viz.page import INK, Page, check_ending, log_axis, show, styled
+from fem_cauchy.viz.page import Page, check_ending, show
 from fem_cauchy.viz.panel import Panel
 from fem_cauchy.viz.render import rendering
 from fem_cauchy.viz.scales import TARGET, scale_of

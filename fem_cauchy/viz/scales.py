@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_cauchy.arrays import Floats
+from fem_cauchy.problem.terms import capital, labelled
 from fem_cauchy.viz.scene import Scene
 
 MEASURED, INSULATED, HIDDEN, TARGET = "#e0201b", "#19a7e0", "#374151", "#00a651"
@@ -60,12 +61,20 @@ def scale_of(scene: Scene, name: str) -> Scale:
         low, high, bands = _linear_range(scene)
         slack = 1e-3 * (high - low)
         beyond = (values.min() < low - slack, values.max() > high + slack)
-        title = "u, up to a constant" if scene.floating and name == "u" else _TITLES[name]
-        return Scale(title, "viridis", low, high, bands, beyond=beyond)
+        return Scale(_title(scene, name), "viridis", low, high, bands, beyond=beyond)
     low, high = _log_range(scene)
     bands = round((high - low) * (8 if high - low <= 3 else 4))
     beyond = (values.min() < 10**low, values.max() > 10**high)
-    return Scale(_TITLES[name], "magma_r", low, high, bands, True, beyond)
+    return Scale(_title(scene, name), "magma_r", low, high, bands, True, beyond)
+
+
+def _title(scene: Scene, name: str) -> str:
+    words = _TITLES[name]
+    if name == "u" and (scene.floating or scene.name != "u"):
+        words = capital(scene.name) + ", up to a constant" * scene.floating
+    if name == "error" and scene.name != "u":
+        words = "True error"
+    return labelled(words, scene.unit if name in ("u", "true") else scene.bound_unit)
 
 
 def _finite(values: Floats) -> Floats:

@@ -29,6 +29,13 @@ class Scene:
     buried: Floats | None = None  # those of the sensors that are inside the body
     floating: bool = False  # u is known only up to a constant
     when: str = ""  # the frame in the user's terms
+    dead: Floats | None = None  # the sensors that have no reading in this frame,
+    outliers: Floats | None = None  # and those of which one was left out
+    tolerance: float | None = None  # a larger bound is veiled. If None, what is not reliable is
+    name: str = "u"  # of the field
+    unit: str = ""
+    bound_unit: str = ""
+    length_unit: str = ""
 
     @property
     def insulated(self) -> Mask:
@@ -47,6 +54,21 @@ class Scene:
     @property
     def hidden(self) -> Mask:
         return (self.wall_kinds == Kind.OPEN) & ~self.measured
+
+    def veils(self, name: str) -> tuple[str, ...]:
+        """What must be positive where a field is shown plain: some of the `margins`."""
+        if name == "tau":
+            return ("margin",)
+        return ("margin", "spare") if name == "reliable" or self.tolerance is None else ("within",)
+
+    @property
+    def margins(self) -> dict[str, Floats]:
+        """How far τ is above the threshold, and the bound below each of its two limits."""
+        found = {"margin": self.tau_margin}
+        for name, limit in (("spare", self.least_refused_bound()), ("within", self.tolerance)):
+            if limit is not None:
+                found[name] = (1 - 1e-9) - np.nan_to_num(self.fields["bound"] / limit, nan=2)
+        return found
 
     def least_refused_bound(self) -> float | None:
         """The tolerance, as far as the nodes tell; None where τ alone decides what is reliable."""

@@ -11,6 +11,19 @@ from fem_cauchy.arrays import Floats
 _LEADING = ("part", "x", "y", "z")
 
 
+def as_rows(columns: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Every column flat, in the order of `write_columns`."""
+    shape = next((column.shape for column in columns.values() if column.ndim == 2), None)
+    if shape is None:
+        return dict(columns)
+    found: dict[str, Floats] = {}
+    for name, column in columns.items():
+        if name not in _LEADING:
+            found.setdefault("frame", np.repeat(np.arange(shape[1]), shape[0]))
+        found[name] = column.ravel("F") if column.ndim == 2 else np.tile(column, shape[1])
+    return found
+
+
 def write_columns(path: Path, columns: Mapping[str, Floats], digits: int | None = None) -> None:
     """Columns of shape n × frames give n rows for each frame, and a column `frame` after x, y, z.
 

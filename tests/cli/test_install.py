@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+import fem_cauchy as fc
 from fem_cauchy.cli.requirements import launched_as, unresolved_libraries
 
 ROOT = Path(__file__).parents[2]
@@ -65,10 +66,16 @@ def test_without_dolfinx_a_job_says_how_to_get_it(alone, tmp_path):
     assert "Traceback" not in done.stderr
 
 
-def test_init_gives_the_same_folder_from_a_wheel_and_from_the_checkout(alone, tmp_path):
-    assert alone("init", tmp_path / "a").returncode == 0
-    assert command("init", tmp_path / "b").returncode == 0
+@pytest.mark.parametrize(
+    "demo", sorted(path.parent.name for path in ROOT.glob("demos/*/case.toml"))
+)
+def test_init_gives_each_demo_whole_from_a_wheel_and_from_the_checkout(alone, tmp_path, demo):
+    done = alone("init", tmp_path / "a", "--demo", demo)
+    assert done.returncode == 0 and (" plan " if demo == "plan" else " solve ") in done.stderr
+    assert command("init", tmp_path / "b", "--demo", demo).returncode == 0
     assert contents(tmp_path / "a") == contents(tmp_path / "b")
+    case = fc.read_case(tmp_path / "a" / "case.toml")
+    assert not case.domain.file or case.domain.file.parent == tmp_path / "a"
 
 
 def test_init_makes_a_self_contained_case_and_says_what_to_run(tmp_path):

@@ -88,7 +88,7 @@ def test_the_files_of_a_forward_solve(tmp_path, capsys):
     wanted = "[output]\nisotherm = 75\ngradient = true\nprobes = [[0.3, 0.2]]\n"
     status, said = run(tmp_path, CASE + wanted + parts, capsys)
     out = tmp_path / "out"
-    assert status == 0 and "bottom: heat out −100" in said
+    assert status == 0 and "Heat out through bottom: −100" in said
     top, bottom = csv.DictReader((out / "parts.csv").read_text().splitlines())
     assert ",".join(top) == "part,measure,u_mean,u_mean_bound,heat,heat_bound,h,h_bound"
     assert (top["part"], bottom["h"]) == (f"'{name}", "") and float(top["h"]) == pytest.approx(4)

@@ -83,6 +83,18 @@ def test_the_heat_of_the_pipe_and_the_mould():
         assert abs(parts["heat"][0] - heat) <= parts["heat_bound"][0] < 0.01 * abs(heat)
 
 
+@pytest.mark.slow
+def test_the_liner_in_every_frame():
+    result = fc.solve(fc.read_case(DEMOS / "liner" / "case.toml"))
+    wall, parts = result.boundary, result.parts
+    for frame in range(8):
+        u, _, heat = make_data.liner(positions(wall), frame)
+        assert np.all(np.abs(wall["u"][:, frame] - u) <= wall["bound"][:, frame])
+        assert parts["heat"][0, frame] == pytest.approx(heat, rel=0.01)
+        assert 0.02 < parts["heat_bound"][0, frame] / abs(heat) < 0.1
+    assert result.warnings == []
+
+
 def test_the_hearths_isotherm():
     result = fc.solve(fc.read_case(DEMOS / "hearth" / "case.toml"))
     miss = KDTree(make_data.hearth()[1]).query(positions(result.isotherm))[0]

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,8 +14,8 @@ from scipy import ndimage
 
 import fem_cauchy as fc
 from fem_cauchy.jobs import publish
+from fem_cauchy.plotting import DEAD, OUTLIER, log_ticks
 from fem_cauchy.problem.walls import Kind
-from fem_cauchy.ticks import log_ticks
 from fem_cauchy.viz import key, scales, transfer
 from fem_cauchy.viz.figure import draw
 from fem_cauchy.viz.panel import Panel
@@ -88,12 +89,13 @@ def panels():
     with rendering("panels", transfer.pack(scene) | request) as answer:
         images = answer()
 
-    def near(name, x, y, reach=0):
-        share = (np.array([2 * x - 1, 1 - 2 * y]) / panel.box.window + 1) / 2
-        i, j = (share * panel.size).astype(int)
-        return images[name][j - reach : j + reach + 1, i - reach : i + reach + 1].astype(int)
+    return scene, partial(pixels_near, images, panel)
 
-    return scene, near
+
+def pixels_near(images, panel, name, x, y, reach=0):
+    share = (np.array([2 * x - 1, 1 - 2 * y]) / panel.box.window + 1) / 2
+    i, j = (share * panel.size).astype(int)
+    return images[name][j - reach : j + reach + 1, i - reach : i + reach + 1].astype(int)
 
 
 def colour_of(scene, name, value):
@@ -126,6 +128,23 @@ def test_the_marks_stand_in_their_places(panels):
     assert where(near("u", 0.25, 0, reach=4), "black", 60).any()
     for name in ("u", "tau", "bound"):
         assert where(near(name, 0.1, 0.5, reach=1), "black", 20).any()
+
+
+def test_a_tolerance_veils_u_and_leaves_tau_its_own_panel():
+    scene = replace(square(), tolerance=10**-0.4, bound_unit="K")
+    scene = replace(scene, dead=np.array([[0.3, 0.3]]), outliers=np.array([[0.6, 0.3]]))
+    panel = Panel.of(scene, 400)
+    request = {"names": ["u", "tau"], "size": panel.size, "target": np.zeros((0, 2))}
+    with rendering("panels", transfer.pack(scene) | request) as answer:
+        near = partial(pixels_near, answer(), panel)
+    assert where(near("u", 0.475, 0.8, reach=4), colour_of(scene, "u", 0.475)).all()
+    for name, x, y in (("u", 0.9, 0.2), ("tau", 0.475, 0.825)):
+        assert np.ptp(near(name, x, y, reach=4).sum(axis=2)) > 100
+    assert where(near("u", 0.3, 0.3, reach=1), DEAD, 30).any()
+    assert where(near("u", 0.6, 0.3, reach=8), OUTLIER, 30).any()
+    marks = key.meanings(scene, ["u", "tau"])
+    assert marks["veil"] == "Bound > 0.398107 K; τ ≤ 0.5, in the panel of τ"
+    assert (marks["dead"], marks["outliers"]) == ("1 dead", "1 left out as outlier")
 
 
 def test_pairs_share_a_scale_that_a_singularity_cannot_spoil():

@@ -1,12 +1,13 @@
 """A scene's panels, rendered by PyVista. This runs in the child process."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from fem_cauchy.arrays import Floats
+from fem_cauchy.plotting import DEAD, OUTLIER
 from fem_cauchy.viz import scales, transfer
 from fem_cauchy.viz.render import Arrays
 from fem_cauchy.viz.renderer import surfaces
@@ -18,6 +19,10 @@ from fem_cauchy.viz.views import Camera, UnitBox, side_of, thinned
 _HATCH_PIXELS = 9
 _MOST_SENSORS = 1000  # more would hide the body
 _VEIL = 0.3  # the share of white
+_CROSS = np.array([[[-1, -1], [1, 1]], [[-1, 1], [1, -1]]])  # segments
+_DIAMOND = 1.5 * np.array(
+    [[[1, 0], [0, 1]], [[0, 1], [-1, 0]], [[-1, 0], [0, -1]], [[0, -1], [1, 0]]]
+)
 
 
 class SceneViews:
@@ -30,9 +35,7 @@ class SceneViews:
         self.box = UnitBox.around(scene.wall_points)
         self.body = surfaces.body_of(scene, self.box)
         self.target = self.box.place(target)
-        self.trusted, self.veiled = surfaces.split(self.body.surface)
-        if scene.dim == 3:  # clipping has joined the faces at sharp edges again
-            self.trusted, self.veiled = surfaces.shaded(self.trusted), surfaces.shaded(self.veiled)
+        self._split = cache(self._plain_and_veiled)
         margin = self.body.surface.point_data["margin"]
         self.contour = surfaces.contour(self.body.surface, margin, np.array([1e-12]))
 
@@ -43,11 +46,18 @@ class SceneViews:
         side = side_of(self.scene, self.box)
         return Camera.facing(side, self.body.wall.points, self.size[0] / self.size[1])
 
-    @cached_property
-    def _hatching(self) -> Mesh:
-        step = np.sqrt(2) * _HATCH_PIXELS * 2 * self.camera.half_height / self.size[1]
-        across = self.veiled.points @ (self.camera.axes[0] - self.camera.axes[1])
-        return surfaces.contour(self.veiled, across, np.arange(-3, 3, step))
+    def _plain_and_veiled(self, margins: tuple[str, ...]) -> tuple[Mesh, Mesh, Mesh]:
+        """With the hatching of the second."""
+        plain, veiled = surfaces.split(self.body.surface, margins)
+        if self.scene.dim == 3:  # clipping has joined the faces at sharp edges again
+            plain, veiled = surfaces.shaded(plain), surfaces.shaded(veiled)
+        step = np.sqrt(2) * _HATCH_PIXELS * self._pixel
+        across = veiled.points @ (self.camera.axes[0] - self.camera.axes[1])
+        return plain, veiled, surfaces.contour(veiled, across, np.arange(-3, 3, step))
+
+    @property
+    def _pixel(self) -> float:
+        return 2 * self.camera.half_height / self.size[1]
 
     @cached_property
     def _hidden(self) -> Mesh:
@@ -59,18 +69,20 @@ class SceneViews:
         """The plane body, or the cut-away solid."""
         viewport, flat = Viewport(plotter, self.camera, fine), self.scene.dim == 2
         scale = scales.scale_of(self.scene, name)
-        for mesh, veil, reliable in ((self.trusted, 0.0, 1.0), (self.veiled, _VEIL, 0.0)):
+        plain, veiled, hatching = self._split(margins := self.scene.veils(name))
+        for mesh, veil, reliable in ((plain, 0.0, 1.0), (veiled, _VEIL, 0.0)):
             if mesh.n_cells:
                 values = np.full(mesh.n_points, reliable) if name == "reliable" else mesh[name]
                 viewport.field(mesh, values, scale, veil, lit=not flat)
+        viewport.lines(hatching, "white", 1, lift=0.6)
+        if "margin" in margins:
+            viewport.lines(self.contour, "white", 4, lift=2)
+            viewport.lines(self.contour, "black", 2, lift=2.8)
         self._marks(viewport, flat)
 
     def _marks(self, viewport: Viewport, flat: bool) -> None:
         body = self.body
-        viewport.lines(self._hatching, "white", 1, lift=0.6)
         viewport.lines(body.outline, scales.HIDDEN, 1.5 if flat else 1, lift=1)
-        viewport.lines(self.contour, "white", 4, lift=2)
-        viewport.lines(self.contour, "black", 2, lift=2.8)
         viewport.lines(body.measured, "white", 7 if flat else 5, lift=3.3)
         viewport.stroke(body.measured, scales.MEASURED, 4.5 if flat else 3, lift=4)
         viewport.stroke(body.insulated, scales.INSULATED, 3 if flat else 2.5, lift=5 if flat else 2)
@@ -87,6 +99,17 @@ class SceneViews:
             buried = self.box.place(thinned(self.scene.buried, _MOST_SENSORS))
             viewport.dots(buried, "white", self._dot_size, lift=through)
         viewport.dots(self.target, scales.TARGET, size, lift=through)
+        faulty = ((self.scene.dead, _CROSS, DEAD), (self.scene.outliers, _DIAMOND, OUTLIER))
+        for points, shape, colour in faulty:
+            if points is not None and len(points):
+                signs = self._signs(self.box.place(thinned(points, _MOST_SENSORS)), shape)
+                viewport.lines(signs, "white", 5, lift=through + 12)
+                viewport.lines(signs, colour, 2.5, lift=through + 13)
+
+    def _signs(self, points: Floats, shape: Floats) -> Mesh:
+        """The shape's segments around each point, facing the viewer."""
+        ends = points[:, None, None] + 5 * self._pixel * shape @ self.camera.axes[:2]
+        return surfaces.segments(ends.reshape(-1, 3))
 
     @cached_property
     def _dot_size(self) -> float:

@@ -39,10 +39,7 @@ def _node_values(scene: Scene) -> dict[str, Floats]:
     values = {name: np.where(np.isfinite(v), v, np.nan) for name, v in scene.fields.items()}
     if "error" in values:
         values["error"] = np.copysign(values["error"], values["u"] - values["true"])
-    values["margin"] = scene.tau_margin
-    if (tolerance := scene.least_refused_bound()) is not None:
-        values["spare"] = (1 - 1e-9) - np.nan_to_num(values["bound"] / tolerance, nan=2)
-    return values
+    return values | scene.margins
 
 
 def _grid(scene: Scene, points: Floats, cells: Indices, values: dict[str, Floats]) -> Mesh:
@@ -154,6 +151,10 @@ def triangles(points: Floats, vertices: Indices) -> Mesh:
     return pv.PolyData.from_regular_faces(points, vertices)
 
 
+def segments(ends: Floats) -> Mesh:
+    return pv.line_segments_from_points(ends)
+
+
 def joined(meshes: list[Mesh]) -> Mesh:
     meshes = [mesh for mesh in meshes if mesh.n_cells] or [pv.PolyData()]
     return meshes[0].append_polydata(*meshes[1:]) if meshes[1:] else meshes[0]
@@ -186,10 +187,10 @@ def rim(mesh: Mesh) -> Mesh:
     )
 
 
-def split(surface: Mesh) -> tuple[Mesh, Mesh]:
-    """The reliable part of a surface, and the rest."""
+def split(surface: Mesh, margins: tuple[str, ...]) -> tuple[Mesh, Mesh]:
+    """The part of a surface where all these are positive, and the rest."""
     rest = []
-    for name in ("margin", "spare"):
+    for name in margins:
         if surface.n_cells and name in surface.point_data:
             rest.append(surface.clip_scalar(scalars=name, value=1e-12, invert=True))
             surface = surface.clip_scalar(scalars=name, value=1e-12, invert=False)

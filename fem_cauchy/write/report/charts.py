@@ -1,16 +1,25 @@
-"""The report's charts: the fit, the choice of α, and the hidden boundary."""
+"""The report's charts, by Matplotlib. Make them inside `styled`."""
 
-from collections.abc import Sequence
+import base64
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from matplotlib import dates
+from matplotlib.figure import Figure
 
 from fem_cauchy.arrays import Floats, Indices
-from fem_cauchy.write.report.story import SensorFit, Story
-from fem_cauchy.write.report.svg import Axis, Chart
+from fem_cauchy.plotting import DEAD, OUTLIER, log_axis
+from fem_cauchy.problem.terms import capital, labelled, with_unit
+from fem_cauchy.write.numbers import place
+from fem_cauchy.write.report.story import Columns, SensorFit, Story, bound_of
+from fem_cauchy.write.report.verdict import FEW_PROBES
 
 type Group = tuple[str, list[Chart]]  # with a caption
 
-_NAMES = {"u": "u", "dudn": "∂u/∂ν", "flux": "Outward flux"}
+_BLUE, _PALE, _ORANGE = "#1d5fa8", "#c6dcf3", "#e07a10"
 _SCORES = {
     "gcv": "GCV score",
     "robust-gcv": "Robust GCV score",
@@ -18,28 +27,108 @@ _SCORES = {
     "discrepancy": "|log(misfit² / noise²)|",
 }
 _STRETCHES = 4  # more are laid end to end in one chart
+_MANY = 500  # points; more become pixels, so that the file stays small
 
 
-def place(point: Sequence[float], size: float) -> str:
-    """Coordinates, to about a thousandth of the body's size."""
-    decimals = 3 - int(np.floor(np.log10(size or 1)))
-    return (
-        "(" + ", ".join(f"{round(x, decimals) + 0.0:.12g}" for x in point).replace("-", "−") + ")"
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    figure: Any
+
+    @classmethod
+    def blank(cls, title: str, height: float = 2.6) -> "Chart":
+        return cls(capital(title), Figure((4.1, height), layout="constrained"))
+
+    @classmethod
+    def with_axes(cls, title: str, x: str, y: str) -> "tuple[Chart, Any]":
+        chart = cls.blank(title)
+        axes = chart.figure.add_subplot(xlabel=x, ylabel=y, axisbelow=True)
+        axes.grid(color="#edf0f3")
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.ticklabel_format(useOffset=False)
+        axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
+        return chart, axes
+
+    def as_uri(self) -> str:
+        if any(axes.get_legend_handles_labels()[0] for axes in self.figure.axes):
+            style = {"fontsize": 8, "columnspacing": 1, "handletextpad": 0.4, "handlelength": 1.2}
+            self.figure.legend(loc="outside upper left", ncols=4, **style)
+        self.figure.savefig(file := io.BytesIO(), format="svg", dpi=150, metadata={"Date": None})
+        return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
+
+
+def _band(axes: Any, x: Any, value: Floats, bound: Floats) -> None:
+    """An infinite bound fills the chart's height."""
+    first, finite, style = not axes.lines, np.isfinite(bound), {"rasterized": len(x) > _MANY}
+    spread, pale = np.where(finite, bound, np.nan), style | {"color": _PALE, "linewidth": 0.5}
+    dot = "o" if len(x) <= 30 else ""
+    axes.plot(x, value, color=_BLUE, marker=dot, ms=2.5, label="value" * first, **style)
+    axes.fill_between(x, value - spread, value + spread, label="± bound" * first, **pale)
+    if not finite.all():
+        across = axes.get_xaxis_transform()
+        axes.fill_between(x, 0, 1, where=~finite, step="mid", transform=across, **pale)
+
+
+def of_series(story: Story) -> list[Chart]:
+    """Each answer against the user's time."""
+    if story.timeline is None or story.summary.get("frames", 1) < 2:
+        return []
+    times, charts = story.timeline, []
+    x = times.own.astype("datetime64[us]") if times.dated else times.numbers
+    order = np.argsort(times.numbers, kind="stable")
+    for title, quantity, value, bound in _courses(story):
+        if np.isfinite(value).any():
+            chart, axes = Chart.with_axes(title, capital(times.noun), story.terms.label(quantity))
+            _band(axes, x[order], value[order], bound[order])
+            if times.dated:
+                axes.xaxis.set_major_locator(ticks := dates.AutoDateLocator(minticks=3, maxticks=7))
+                axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks))
+            charts.append(chart)
+    return charts
+
+
+def _courses(story: Story) -> Iterator[tuple[str, str, Floats, Floats]]:
+    terms, parts, wall, probes = story.terms, story.parts, story.boundary, story.probes
+    for row, label in enumerate(parts.get("part", ())):
+        for key in (key for key in ("heat", "u_mean", "h") if key in parts):
+            title = f"{terms.name(key)} {'through' if key == 'heat' else 'on'} {label}"
+            yield title, key, parts[key][row], parts[bound_of(key)][row]
+    for word, pick in (("highest", np.argmax), ("lowest", np.argmin)) if len(wall["x"]) else ():
+        at = pick(wall["u"], axis=0), np.arange(wall["u"].shape[1])
+        yield f"{word} {terms.u} on the hidden boundary", "u", wall["u"][at], wall["bound"][at]
+    for row in range(len(probes["x"])) if len(probes["x"]) <= FEW_PROBES else ():
+        yield f"{terms.u} at probe {row + 1}", "u", probes["u"][row], probes["bound"][row]
+
+
+def of_fit(story: Story, fit: SensorFit) -> list[Chart]:
+    name, many = story.terms.name(fit.name), len(fit.rows) > _MANY
+    x = (
+        "Patch of readings"
+        if "patches" in story.summary["sensors"]
+        else "Sensor, in the table's order"
     )
-
-
-def of_fit(fit: SensorFit) -> list[Chart]:
-    name, rows = _NAMES[fit.name], Axis.over("Row in the readings", fit.rows, whole=True)
-    key = {"reading": "reading", "fitted": "reconstruction"}
-    values = Chart(f"{name} at each sensor", rows, Axis.over(name, fit.readings, fit.fitted), key)
-    values.dots("reading", fit.rows, fit.readings)
-    values.dots("fitted", fit.rows, fit.fitted)
-    deviations = (fit.readings - fit.fitted) / fit.sigma
-    spread = Axis.over("(reading − fit) / σ", deviations, -deviations, np.array([-3, 3]))
-    misfits = Chart(f"{name}: what the fit leaves", rows, spread, {"band": "± 2σ"})
-    misfits.band("band", np.array([rows.low, rows.high]), np.full(2, -2), np.full(2, 2))
-    misfits.dots("fitted", fit.rows, deviations)
+    dots = {"linestyle": "", "marker": "o", "markeredgewidth": 0, "rasterized": many}
+    size = 1.6 if many else 2.8
+    values, axes = Chart.with_axes(f"{name} at each sensor", x, story.terms.label(fit.name))
+    axes.plot(fit.rows, fit.readings, color=_ORANGE, ms=1.7 * size, label="reading", **dots)
+    axes.plot(fit.rows, fit.fitted, color=_BLUE, ms=size, label="fit", **dots)
+    _left_out(axes, fit)
+    misfits, axes = Chart.with_axes(f"{name}: what the fit leaves", x, "(reading − fit) / σ")
+    axes.axhspan(-2, 2, color=_PALE, label="± 2σ")
+    axes.plot(fit.rows, (fit.readings - fit.fitted) / fit.sigma, color=_BLUE, ms=size, **dots)
+    axes.set_ylim(np.array([-1, 1]) * max(3, *np.abs(axes.get_ylim())))
+    _left_out(axes, fit)
     return [values, misfits]
+
+
+def _left_out(axes: Any, fit: SensorFit) -> None:
+    """Along the foot of the chart, since their readings may be anywhere."""
+    axes.locator_params("x", integer=True)
+    kinds = ((fit.dead, "dead", "x", DEAD), (fit.outliers, "outlier", "D", OUTLIER))
+    for rows, label, marker, colour in (kind for kind in kinds if len(kind[0])):
+        style = {"color": colour, "fillstyle": "none", "ms": 5, "rasterized": len(rows) > _MANY}
+        foot = np.full(len(rows), 0.035)
+        axes.plot(rows, foot, marker, transform=axes.get_xaxis_transform(), label=label, **style)
 
 
 def of_choice(story: Story) -> Chart | None:
@@ -51,67 +140,49 @@ def of_choice(story: Story) -> Chart | None:
     label = _SCORES.get(rule, "1 + log(best evidence / evidence)")
     if rule not in _SCORES:
         scores = 1 + scores - scores.min()
-    log = rule not in ("l-curve", "discrepancy")
-    x = Axis.over("α", alphas, np.array([alpha]), log=True)
-    y = Axis.over(label, scores, log=log)
-    chart = Chart("The score of each α; lower is better", x, y, {"chosen": f"α = {alpha:.3g}"})
-    chart.line("curve", alphas, scores)
-    chart.upright("chosen", alpha)
+    chart, axes = Chart.with_axes("The score of each α; lower is better", "α", label)
+    axes.plot(alphas, scores, color=_BLUE)
+    axes.axvline(alpha, color=_ORANGE, label=f"α = {alpha:.3g}")
+    ends = np.r_[alphas, alpha]
+    log_axis(axes, "x", ends[ends > 0])
+    if rule not in ("l-curve", "discrepancy"):
+        log_axis(axes, "y", scores[scores > 0])
     return chart
 
 
-def of_boundary(story: Story) -> list[Group]:
-    columns = story.boundary
-    if "u" not in columns or not len(columns["u"]):
-        return []
-    names = ["u", "flux" if "flux" in columns else "dudn"]
-    if "stretch" not in columns:
-        caption = "The hidden facets are sorted by value, for each quantity on its own."
-        return [(caption, [_sorted(columns, name) for name in names])]
+def along_boundary(story: Story) -> list[Group]:
+    """Of a plane body."""
+    columns = story.shown(story.boundary)
     order = np.lexsort((columns["along"], columns["stretch"]))
     stretches = np.split(order, np.flatnonzero(np.diff(columns["stretch"][order])) + 1)
     if len(stretches) > _STRETCHES:
         caption = f"All {len(stretches)} stretches, end to end in the order of their numbers."
-        return [(caption, [_along(columns, name, stretches) for name in names])]
-    return [
-        (_course(columns, rows), [_along(columns, name, [rows]) for name in names])
-        for rows in stretches
-    ]
+        return [(caption, _along(story, columns, stretches))]
+    return [(_course(story, columns, rows), _along(story, columns, [rows])) for rows in stretches]
 
 
-def _length(columns: dict[str, Floats], rows: Indices) -> float:
+def _length(columns: Columns, rows: Indices) -> float:
     """Of a stretch, about. Its measure would be an area if the body is axisymmetric."""
     return float(columns["along"][rows[0]] + columns["along"][rows[-1]])
 
 
-def _course(columns: dict[str, Floats], rows: Indices) -> str:
+def _course(story: Story, columns: Columns, rows: Indices) -> str:
     points = np.column_stack([columns["x"][rows], columns["y"][rows]])
     size = _length(columns, rows) / 3
     first, later, last = (place(points[k], size) for k in (0, len(rows) // 4, -1))
-    return f"Stretch {columns['stretch'][rows[0]]:.0f} runs from {first} by {later} to {last}."
+    words = f"Stretch {columns['stretch'][rows[0]]:.0f} runs from {first} by {later} to {last}"
+    return with_unit(words, story.terms.unit("length")) + "."
 
 
-def _banded(columns: dict[str, Floats], name: str, x: Axis, parts: list[tuple]) -> Chart:
-    """`parts` are pairs of rows and their positions on the x axis."""
-    value, bound = columns[name], columns["bound" if name == "u" else f"{name}_bound"]
-    low, high, every = value - bound, value + bound, np.concatenate([rows for rows, _ in parts])
-    y = Axis.over(_NAMES[name], low[every], high[every])
-    key = {"curve": "reconstruction", "band": "± bound"}
-    chart = Chart(f"{_NAMES[name]} on the hidden boundary", x, y, key)
-    for rows, at in parts:
-        chart.band("band", at, low[rows], high[rows])
-        chart.line("curve", at, value[rows])
-    return chart
-
-
-def _along(columns: dict[str, Floats], name: str, stretches: list[Indices]) -> Chart:
+def _along(story: Story, columns: Columns, stretches: list[Indices]) -> list[Chart]:
+    terms, charts = story.terms, []
     starts = np.cumsum([0, *(_length(columns, rows) for rows in stretches)])
-    parts = [(rows, starts[k] + columns["along"][rows]) for k, rows in enumerate(stretches)]
-    return _banded(columns, name, Axis.over("Distance along the boundary", starts), parts)
-
-
-def _sorted(columns: dict[str, Floats], name: str) -> Chart:
-    rows = np.argsort(columns[name])
-    areas = columns["measure"][rows]
-    below = 100 * (np.cumsum(areas) - areas / 2) / areas.sum()
-    return _banded(columns, name, Axis("% of the area with a lower value", 0, 100), [(rows, below)])
+    x = labelled("Distance along the boundary", terms.unit("length"))
+    for name in ("u", "flux" if "flux" in columns else "dudn"):
+        title = f"{terms.name(name)} on the hidden boundary"
+        chart, axes = Chart.with_axes(title, x, terms.label(name))
+        for start, rows in zip(starts, stretches, strict=False):
+            value, bound = columns[name][rows], columns[bound_of(name)][rows]
+            _band(axes, start + columns["along"][rows], value, bound)
+        charts.append(chart)
+    return charts

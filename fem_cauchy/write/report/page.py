@@ -1,17 +1,19 @@
-"""report.html: one file that needs no network."""
+"""report.html, one file that needs no network; and its verdict alone, for a notebook."""
 
 import base64
 import json
 import re
-from importlib import resources
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fem_cauchy.problem.timeline import Timeline
-from fem_cauchy.write.report import charts
+from fem_cauchy.plotting import styled
+from fem_cauchy.problem.terms import capital, with_unit
+from fem_cauchy.write.numbers import bounded, number, rounded, share
 from fem_cauchy.write.report.story import SensorFit, Story
+from fem_cauchy.write.report.verdict import Verdict
 
 _TABLE_ROWS = 200  # for each quantity
 _RULES = {
@@ -24,59 +26,51 @@ _RULES = {
 }
 
 
-def write_report(path: Path, story: Story, figure: Path | None) -> None:
+@cache
+def _engine() -> Any:
     import jinja2
 
     engine = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    engine.filters |= {"number": _number, "share": _share, "place": charts.place}
-    engine.filters |= {"bounded": bounded, "count": "{:,}".format}
-    template = resources.files(__package__).joinpath("report.html.jinja").read_text("utf-8")
+    engine.filters |= {"number": number, "share": share, "bounded": bounded}
+    engine.filters |= {"count": "{:,}".format, "capital": capital, "unit": with_unit}
+    return engine
+
+
+def notebook_html(story: Story) -> str:
+    template = _engine().get_template("notebook.html.jinja")
+    return template.render(summary=story.summary, verdict=Verdict.of(story))
+
+
+def write_report(path: Path, story: Story, figure: Path | None) -> None:
+    from fem_cauchy.write.report import charts, wall_maps
+
     summary = story.summary
-    page = engine.from_string(template).render(
-        summary=summary,
-        solved="alpha" in summary,
-        forward="frames" in summary and "alpha" not in summary,
-        frame=story.frame,
-        times=story.timeline or Timeline.counting(summary.get("frames", 1)),
-        figure=figure and base64.b64encode(figure.read_bytes()).decode(),
-        rule=_RULES.get(summary.get("alpha_rule", "")),
-        fits=[(fit.name, charts.of_fit(fit), *_table(fit)) for fit in story.fits],
-        choice=charts.of_choice(story),
-        hidden=charts.of_boundary(story),
-        settings=_as_toml(summary["settings"]),
-    )
+    of_hidden = charts.along_boundary if summary["mesh"]["dimension"] == 2 else wall_maps.of_wall
+    template = _engine().get_template("report.html.jinja")
+    with styled():
+        page = template.render(
+            summary=summary,
+            terms=story.terms,
+            verdict=Verdict.of(story),
+            solved="alpha" in summary,
+            forward="frames" in summary and "alpha" not in summary,
+            frame=story.frame,
+            times=story.timeline,
+            figure=figure and base64.b64encode(figure.read_bytes()).decode(),
+            rule=_RULES.get(summary.get("alpha_rule", "")),
+            series=charts.of_series(story),
+            hidden=of_hidden(story) if len(story.boundary.get("u", ())) else [],
+            fits=[(fit.name, charts.of_fit(story, fit), *_table(fit)) for fit in story.fits],
+            choice=charts.of_choice(story),
+            settings=_as_toml(summary["settings"]),
+        )
     path.write_text(page, "utf-8", "backslashreplace")
-
-
-def _number(value: float, digits: int = 3) -> str:
-    rounded = float(f"{value:.{digits}g}")
-    return re.sub("^-", "−", f"{rounded:.{max(digits, 6)}g}")
-
-
-def _share(share: float) -> str:
-    """Never rounded to all or to nothing."""
-    if 1e-9 < share < 0.001 or 0.999 < share < 1 - 1e-9:
-        return "Less than 0.1%" if share < 0.5 else "More than 99.9%"
-    return f"{share:.1%}".replace(".0%", "%")
-
-
-def bounded(value: float, bound: float | None) -> str:
-    """A value to the second digit of its bound. None stands for an infinite one."""
-    if bound is None:
-        return f"{_number(value)}, with no bound"
-    return f"{_rounded(value, bound)} ± {_rounded(bound, bound)}"
-
-
-def _rounded(value: float, error: float) -> str:
-    if not (error > 0 and np.isfinite([value, error]).all()):
-        return _number(value, 6)
-    decimals = 1 - int(np.floor(np.log10(error)))
-    if -5 <= decimals <= 7:
-        return f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}".replace("-", "−")
-    digits = decimals + 1 + int(np.floor(np.log10(abs(value) or error)))
-    return _number(value, int(np.clip(digits, 1, 15)))
 
 
 def _table(fit: SensorFit) -> tuple[list[list[str]], int]:
@@ -87,8 +81,8 @@ def _table(fit: SensorFit) -> tuple[list[list[str]], int]:
     rows = [
         [
             str(fit.rows[k]),
-            *(_rounded(v, fit.sigma[k]) for v in (fit.readings[k], fit.fitted[k])),
-            _number(fit.sigma[k], 2),
+            *(rounded(v, fit.sigma[k]) for v in (fit.readings[k], fit.fitted[k])),
+            number(fit.sigma[k], 2),
             f"{deviations[k]:+.1f}".replace("-", "−"),
         ]
         for k in worst

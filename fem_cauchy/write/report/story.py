@@ -1,10 +1,13 @@
-"""What the report tells, beyond the pictures."""
+"""What the report tells, beyond the figure."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.problem.terms import Terms
 from fem_cauchy.problem.timeline import Timeline
+
+type Columns = dict[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -16,16 +19,34 @@ class SensorFit:
     readings: Floats  # NaN where this frame has none
     fitted: Floats
     sigma: Floats
+    dead: Indices  # further rows
+    outliers: Indices
 
 
 @dataclass(frozen=True)
 class Story:
-    """The report's contents beyond the pictures."""
+    """The tables have all the frames. `frame` is the one that is shown."""
 
     summary: dict[str, Any]
-    boundary: dict[str, Floats]  # the columns of boundary.csv, in the frame shown
+    terms: Terms
+    boundary: Columns
+    parts: Columns
+    probes: Columns
+    isotherm: Columns
+    facets: Floats  # the corners of those of `boundary`
     fits: tuple[SensorFit, ...]
     alphas: Floats  # the curve whose lowest point chose α; the evidence's for a fixed α;
     scores: Floats  # it may be empty
     frame: int | None
-    timeline: Timeline | None = None
+    timeline: Timeline | None
+
+    def shown(self, table: Columns) -> Columns:
+        return {name: c[:, self.frame or 0] if c.ndim == 2 else c for name, c in table.items()}
+
+    def when(self, frame: int | None) -> str:
+        return self.timeline.when(frame or 0) if self.timeline else ""
+
+
+def bound_of(quantity: str) -> str:
+    """Its column."""
+    return "bound" if quantity == "u" else f"{quantity}_bound"

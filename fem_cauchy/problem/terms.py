@@ -1,0 +1,80 @@
+"""What the user calls the field and its flux, and their units. `[units] u` tells which."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from fem_cauchy.problem.case import Case
+from fem_cauchy.problem.units import parse_unit
+
+# By a unit of u: the field, what flows, its flux, and the units of that flow and of h.
+_KINDS = {
+    "K": ("temperature", "heat", "heat flux", "W", "W/(m² K)"),
+    "V": ("voltage", "current", "current density", "A", "S/m²"),
+    "T*m": ("magnetic potential", "flow", "flux", "", ""),
+    "A": ("magnetic potential", "flow", "flux", "", ""),
+    "m": ("head", "flow", "flux", "m³/s", "1/s"),
+    "Pa": ("pressure", "flow", "flux", "", ""),
+}
+_OTHER = ("u", "flow", "flux", "", "")
+
+
+@dataclass(frozen=True)
+class Terms:
+    """`units` are by quantity: a column's name, "length", or "bound" for a difference of u."""
+
+    u: str = "u"
+    heat: str = "heat"
+    flux: str = "flux"
+    units: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, case: Case, dim: int) -> "Terms":
+        if not case.units:
+            return cls()
+        length = _symbol(metre := parse_unit(case.units.length or "m"))
+        if case.units.u is None:
+            return cls(units={"length": length})
+        symbol = _symbol(unit := parse_unit(case.units.u))
+        kinds = (kind for like, kind in _KINDS.items() if unit.is_compatible_with(parse_unit(like)))
+        u, heat, flux, flow, h = next(kinds, _OTHER)
+        step = parse_unit("K") if symbol == "°C" else unit
+        difference, slope = _symbol(step), _symbol(step / metre)
+        units = {"length": length, "u": symbol, "u_mean": symbol, "bound": difference}
+        units |= dict.fromkeys(("dudn", "dudx", "dudy", "dudz"), slope)
+        if flow and case.domain.conductivity is not None:
+            whole = dim == 3 or case.domain.axisymmetric
+            units |= {"heat": flow + "/m" * (not whole), "flux": f"{flow}/m²", "h": h}
+        return cls(u, heat, flux, units)
+
+    def name(self, quantity: str) -> str:
+        if quantity.startswith("dud"):
+            along = "ν" if quantity == "dudn" else quantity[-1]
+            return f"∂u/∂{along}" if self.u == "u" else f"{self.u} gradient along {along}"
+        names = {"u": self.u, "u_mean": f"mean {self.u}", "heat": f"{self.heat} out"}
+        return (names | {"flux": f"outward {self.flux}"}).get(quantity, quantity)
+
+    def unit(self, quantity: str, difference: bool = False) -> str:
+        return self.units.get(
+            "bound" if difference and quantity in ("u", "u_mean") else quantity, ""
+        )
+
+    def label(self, quantity: str) -> str:
+        """For an axis."""
+        return labelled(capital(self.name(quantity)), self.unit(quantity))
+
+
+def _symbol(unit: Any) -> str:
+    return f"{unit:~P}".replace("Δ", "").replace("⋅", "·")
+
+
+def with_unit(number: str, unit: str) -> str:
+    return f"{number} {unit}".rstrip()
+
+
+def labelled(words: str, unit: str) -> str:
+    return f"{words} ({unit})" if unit else words
+
+
+def capital(words: str) -> str:
+    """A symbol such as u or h stays as it is."""
+    return words if len(words.split()[0]) == 1 else words[0].upper() + words[1:]
