@@ -1,9 +1,8 @@
-"""Run the gallery's commands and the README's example, and keep small copies of their pictures."""
+"""Run the gallery's commands, and keep small copies of their pictures."""
 
 import re
 import shlex
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -25,9 +24,6 @@ def main(out: Path) -> None:
     for command, name in re.findall(r"    (\./run .*) out\n\n!\[.*\]\(images/(.*)\)", gallery):
         subprocess.run([*shlex.split(command), out], cwd=ROOT, check=True)
         keep(out / name if (out / name).exists() else out / "figure.png", name)
-    example = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[0]
-    subprocess.run([sys.executable, "-c", example], cwd=out, check=True)
-    keep(out / "disc.png", "disc.png")
 
 
 if __name__ == "__main__":

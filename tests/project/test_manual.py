@@ -2,10 +2,12 @@
 
 import re
 import shlex
+import tomllib
 
+import make_data
 import numpy as np
 import pytest
-from scenarios import ROOT, circle, command, python, table
+from scenarios import ROOT, circle, command, python
 
 import fem_cauchy as fc
 from fem_cauchy.problem.settings import Part
@@ -31,16 +33,28 @@ def test_api_examples(tmp_path):
     assert done.returncode == 0, done.stderr
 
 
-def test_tutorial(tmp_path):
-    (tmp_path / "plate.geo").write_text(*blocks("docs/tutorial.md", "geo"))
-    (tmp_path / "case.toml").write_text(*blocks("docs/tutorial.md", "toml"))
+def test_the_cases_of_the_readme_and_the_tutorial_are_the_demos():
+    demo = tomllib.loads((ROOT / "demos/liner/case.toml").read_text())
+    tutorial = "".join(blocks("docs/tutorial.md", "toml")).replace(
+        '"liner.', '"../../meshes/liner.'
+    )
+    assert tomllib.loads(tutorial) == demo
+    assert (
+        tomllib.loads(re.sub(r"on = (\{.*?\})", r"on = [\1]", *blocks("README.md", "toml"))) == demo
+    )
+
+
+def test_the_tutorial_gives_the_readmes_answers(tmp_path):
     for line in blocks("docs/tutorial.md", "sh"):
         done = command(*shlex.split(line)[1:], cwd=tmp_path)
         assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
-    probes = table(tmp_path / "out" / "probes.csv")
-    assert np.all(np.abs(probes["u"] - [52.48, 60.59, 36.11]) <= probes["bound"])
-    assert probes["reliable"].tolist() == [1, 0, 0] and probes["bound"][1] < probes["bound"][2]
-    for name in ("plate-parts.png", "reach/figure.png", "out/report.html"):
+    for name, *printed in re.findall(r"(.*): (\S+) ± (\S+)", *blocks("README.md", "console")):
+        found = re.search(rf"{name}: (\S+) ± (\S+)", done.stderr).groups()
+        value, bound, *own = (float(text.replace("−", "-")) for text in (*printed, *found))
+        assert own == pytest.approx([value, bound], abs=0.3 * bound)
+    heat = np.loadtxt(tmp_path / "out/parts.csv", delimiter=",", skiprows=1, usecols=5)
+    assert heat == pytest.approx(make_data.liner(np.ones((1, 3)), np.arange(8))[2], rel=0.01)
+    for name in ("liner-parts.png", "out/figure.png", "out/report.html"):
         assert (tmp_path / name).exists()
 
 
