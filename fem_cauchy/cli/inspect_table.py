@@ -21,6 +21,6 @@ def describe_readings(readings: Readings) -> Iterator[str]:
         span = f", from {read.min():.6g} to {read.max():.6g}" if len(read) else ""
         yield f"  readings of {name}: {len(read):,}{span}; {values.size - len(read):,} missing"
     if origin.ignored:
-        yield f"  ignored: {', '.join(origin.ignored)}"
+        yield f"  ignored: {', '.join(origin.ignored)}; a formula of the case may still use them"
     yield from (f"  note: {note}" for note in origin.notes)
     yield from (f"  warning: {warning}" for warning in origin.warnings)

@@ -58,7 +58,7 @@ def _write(result: Result, arguments: Namespace) -> None:
     result.write(arguments.out, fields=not arguments.no_fields, pictures=not arguments.no_pictures)
     _tell(result.summary)
     if log.isEnabledFor(logging.INFO):
-        log.info("\nIf no warning above applies:" if result.warnings else "")
+        log.info("\nRead the warnings above first." if result.warnings else "")
         log.info("%s", "\n".join(Verdict.of(story(result._outcome)).lines()))
     log.info("The results are in %s.", arguments.out)
     result.close()

@@ -81,6 +81,17 @@ class Answers:
         columns |= self._h(lambda rows: rows)
         return columns | {name: np.concatenate([s[name] for s in shapes]) for name in shapes[0]}
 
+    @cached_property
+    def extremes(self) -> Columns:
+        """For a series, the hidden boundary's highest and lowest u in each frame: 2 × frames."""
+        if not (self.solution and self.solution.has_frames and len(self.setup.hidden)):
+            return {}
+        u, frames = self.boundary["u"], np.arange(self.solution.frames)
+        rows = np.array([u.argmax(axis=0), u.argmin(axis=0)])
+        columns = {"extreme": np.array(["highest", "lowest"])}
+        columns |= {name: self.boundary[name][rows, frames] for name in ("u", "bound")}
+        return columns | by_axis("at_{}", self.setup.hidden.positions[rows.T])
+
     def balance(self, frame: int) -> dict[str, Any] | None:
         """The heat that leaves through each wall in one frame, and that the sources make."""
         if not (self.solution and "walls" in self.solution.responses):

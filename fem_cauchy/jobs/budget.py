@@ -40,6 +40,7 @@ class Headline:
 def of_answer(solution: Solution, answer: Headline, terms: Terms) -> dict[str, Any]:
     piece, at = solution.piece_of(answer.frame)
     sizes = budget.contributions(piece, answer.row, at)
+    sizes = {_worded(source, terms): size for source, size in sizes.items()}
     total = sum(size**2 for size in sizes.values()) or 1.0
     ranked = sorted(sizes, key=lambda source: -sizes[source])
     sources = [{"source": s, "bound": sizes[s], "share": sizes[s] ** 2 / total} for s in ranked]
@@ -55,6 +56,12 @@ def of_answer(solution: Solution, answer: Headline, terms: Terms) -> dict[str, A
     }
 
 
+def _worded(source: str, terms: Terms) -> str:
+    if terms.u != "u" and source in ("offset of u", "gain of u"):
+        return f"{source[:-1]}the {terms.u} readings"
+    return source
+
+
 def _sensitivities(
     piece: Bounded, answer: Headline, at: int, terms: Terms
 ) -> Iterator[dict[str, Any]]:
@@ -65,9 +72,7 @@ def _sensitivities(
             own = terms.unit("length" if one.kind == "shape" else "bound")
             change = "1%" if one.kind in RELATIVE else with_unit(f"{step:g}", own)
             moved = with_unit(number(abs(effect), 2), terms.unit(answer.quantity, difference=True))
-            of_readings = one.kind in ("offset", "gain") and one.of == "u" != terms.u
-            label = f"{one.kind} of the {terms.u}" if of_readings else one.label
-            words = f"{change} in the {label} moves this by {moved}"
+            words = f"{change} in the {_worded(one.label, terms)} moves this by {moved}"
             caveat = "" if one.sigma else ", which is not in the bound"
             yield {
                 "input": one.label,

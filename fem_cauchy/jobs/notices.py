@@ -213,7 +213,7 @@ def about_fit(readings: Readings, estimator: Estimator) -> Iterator[str]:
         yield (
             f"{place} is an outlier: its {names[outlier.group]} is "
             f"{min(outlier.deviations, 1e9):,.0f} standard deviations from what the other sensors "
-            f"predict{when}. It is left out{' there' if when else ''}."
+            f"predict{when}. It may be stuck or faulty, and is left out{' there' if when else ''}."
         )
     if more := findings.outliers[_LISTED:]:
         yield (

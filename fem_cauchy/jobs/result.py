@@ -13,7 +13,7 @@ from fem_cauchy.write.columns import as_rows
 from fem_cauchy.write.report.page import notebook_html
 from fem_cauchy.write.report.verdict import Verdict
 
-_TABLES = ("probes", "boundary", "parts", "walls", "isotherm")
+_TABLES = ("probes", "boundary", "parts", "walls", "isotherm", "extremes")
 
 
 class Result:
@@ -68,10 +68,10 @@ class Result:
         return self._outcome.isotherm
 
     def table(self, name: str) -> dict[str, Floats]:
-        """One of the five tables, row by row as in its file. It suits `pandas.DataFrame`."""
+        """One of the tables, row by row as in its file. It suits `pandas.DataFrame`."""
         if name not in _TABLES:
             raise InputError(f"there is no table '{name}'. {choices(name, _TABLES)}")
-        return as_rows(getattr(self, name))
+        return self.isotherm if name == "isotherm" else as_rows(self._outcome.table(name))
 
     def __str__(self) -> str:
         """The warnings and the answers, as the command prints them."""

@@ -1,6 +1,7 @@
 """What the pictures and the report show of an outcome."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,7 @@ def story(outcome: Outcome, summary: dict[str, Any] | None = None) -> Story:
         parts=answers.parts,
         probes=answers.probes,
         isotherm=outcome.isotherm,
+        extremes=answers.extremes,
         facets=outline.points[outline.facets[answers.setup.hidden.indices]],
         fits=_fits(solution, frame) if solution and choice else (),
         alphas=choice.alphas if choice else none,
@@ -71,7 +73,7 @@ def story(outcome: Outcome, summary: dict[str, Any] | None = None) -> Story:
 
 def _fits(solution: Solution, frame: int) -> tuple[SensorFit, ...]:
     estimate, at = solution.piece_of(frame)
-    assert isinstance(estimate, Estimate)
+    assert isinstance(estimate, Estimate) and solution.readings
     seen, (dead, outliers) = estimate.seen, _left_out(solution, frame)
     offset = np.broadcast_to(seen.offset, seen.readings.shape)[:, at]
     fitted, fits = seen.K @ estimate.coefficients[:, at] + offset, []
@@ -83,6 +85,7 @@ def _fits(solution: Solution, frame: int) -> tuple[SensorFit, ...]:
                 readings=seen.readings[own, at],
                 fitted=fitted[own],
                 sigma=estimate.estimator.sigma[own],
+                place=partial(solution.readings.points.row, frame=frame),
                 dead=np.flatnonzero(dead[group.name]) + 1,
                 outliers=np.flatnonzero(outliers[group.name]) + 1,
             )

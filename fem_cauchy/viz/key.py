@@ -18,10 +18,11 @@ def meanings(scene: Scene, names: list[str], target: bool = False) -> dict[str, 
     veil, contour = _veil(scene, names, level), any("margin" in scene.veils(n) for n in names)
     dead, outliers = (0 if own is None else len(own) for own in (scene.dead, scene.outliers))
     has_isotherm = scene.isotherm is not None
+    drawn = ~scene.measured | (scene.dim == 2)  # a solid's measured wall has that colour alone
     marks = {
         "measured": (scene.measured.any(), "Measured boundary Γ"),
-        "insulated": (scene.insulated.any(), "Insulated boundary"),
-        "known": (scene.known.any(), "Known wall"),
+        "insulated": ((scene.insulated & drawn).any(), "Insulated boundary"),
+        "known": ((scene.known & drawn).any(), "Known wall"),
         "hidden": (scene.hidden.any(), "Hidden boundary"),
         "sensors": (count, f"{count:,} sensor{'s' * (count > 1)}"),
         "dead": (dead, f"{dead:,} dead"),
@@ -47,8 +48,8 @@ def _veil(scene: Scene, names: list[str], level: str) -> str:
     if "within" not in used:
         return unreliable and f"Not reliable: {unreliable}"
     said = [with_unit(f"Bound > {scene.tolerance:g}", scene.bound_unit)] * ("within" in veiled)
-    panel = "τ" if "tau" in names else "the reliable region"
-    return "; ".join(said + [f"{unreliable}, in the panel of {panel}"] * bool(unreliable))
+    panel = "τ's panel" if "tau" in names else "the reliable region's"
+    return "; ".join(said + [f"in {panel}: {unreliable}"] * bool(unreliable))
 
 
 def remarks(scene: Scene, box: UnitBox) -> str:

@@ -19,7 +19,14 @@ from fem_cauchy.runtime import stopping
 
 _DRAFT = ".fem-cauchy-draft-"
 SUMMARY = "summary.json"
-RESULTS: tuple[str, ...] = ("probes.csv", "boundary.csv", "parts.csv", "walls.csv", "isotherm.csv")
+RESULTS: tuple[str, ...] = (
+    "probes.csv",
+    "boundary.csv",
+    "parts.csv",
+    "walls.csv",
+    "isotherm.csv",
+    "extremes.csv",
+)
 RESULTS += ("fields.hdf", "figure.png", "report.html")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fem_cauchy.arrays import Floats
 
-_LEADING = ("part", "x", "y", "z")
+_LEADING = ("part", "extreme", "x", "y", "z")
 
 
 def as_rows(columns: Mapping[str, Floats]) -> dict[str, Floats]:

@@ -143,7 +143,7 @@ def test_a_tolerance_veils_u_and_leaves_tau_its_own_panel():
     assert where(near("u", 0.3, 0.3, reach=1), DEAD, 30).any()
     assert where(near("u", 0.6, 0.3, reach=8), OUTLIER, 30).any()
     marks = key.meanings(scene, ["u", "tau"])
-    assert marks["veil"] == "Bound > 0.398107 K; τ ≤ 0.5, in the panel of τ"
+    assert marks["veil"] == "Bound > 0.398107 K; in τ's panel: τ ≤ 0.5"
     assert (marks["dead"], marks["outliers"]) == ("1 dead", "1 left out as outlier")
 
 

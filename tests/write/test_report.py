@@ -18,6 +18,7 @@ from PIL import Image
 
 import fem_cauchy as fc
 from fem_cauchy.jobs import shown
+from fem_cauchy.problem.timeline import Timeline
 from fem_cauchy.write.report import charts, wall_maps
 from fem_cauchy.write.report.page import write_report
 from fem_cauchy.write.report.story import SensorFit
@@ -173,8 +174,8 @@ def test_the_charts_hold_the_numbers(story):
 def test_a_series_is_drawn_against_the_users_time(series, report):
     story = story_of(series)
     heat, _, highest, _ = charts.of_series(story)
-    days, value, bound = band(heat)
-    assert np.diff(days) * 24 * 60 == pytest.approx([10, 50])
+    seconds, value, bound = band(heat)
+    assert seconds / 60 == pytest.approx([0, 10, 60])
     assert np.array([value, bound]) == pytest.approx(
         np.r_[series.parts["heat"], series.parts["heat_bound"]]
     )
@@ -182,6 +183,24 @@ def test_a_series_is_drawn_against_the_users_time(series, report):
     page = report(story)
     assert list(page.elements)[1:3] == ["verdict", "series"]
     assert "at the time 2026-03-02T08:10:00" in page.text("hidden")
+
+
+@pytest.mark.parametrize("form", ["25/03/2026 14:{}:00:125", "2:{}:00 PM", "25.03.2026 14:{}"])
+def test_times_stay_as_they_were_written(series, report, form):
+    own = np.array([form.format(minute) for minute in (10, 30, 50)])
+    story = replace(story_of(series), timeline=Timeline(own, np.array([0.0, 1200, 2400])))
+    labels = charts.of_series(story)[0].figure.axes[0].get_xticklabels()
+    assert [label.get_text().replace("\n", " ") for label in labels] == own.tolist()
+    assert f"from {own[0]} to {own[2]}" in report(story).text("series")
+
+
+def test_each_frames_extremes_have_a_table(series, tmp_path):
+    series.write(tmp_path, fields=False, pictures=False)
+    header, *rows = (tmp_path / "extremes.csv").read_text().splitlines()
+    assert header == "extreme,frame,u,bound,at_x,at_y,time"
+    found = np.array([row.split(",")[2:6] for row in rows if row.startswith("highest")], float)
+    assert found[:, 0] == pytest.approx(series.boundary["u"].max(axis=0))
+    assert found[:, 2:] == pytest.approx(np.tile([0.5, 0], (3, 1)), abs=0.15)
 
 
 def test_dead_sensors_and_outliers_are_marked(series):
@@ -197,7 +216,7 @@ def test_names_stay_text(story, report, tmp_path):
     story = awkward(story)
     page = report(story)
     assert page.text("verdict").count(NAME) == 3
-    assert "the answers may be wrong" in page.text("verdict")
+    assert "Warnings, to read first" in page.text("verdict")
     source = (tmp_path / "report.html").read_text("utf-8")
     assert "<script" not in source
     settings = html.unescape(re.search(r"<pre>(.*?)</pre>", source, re.DOTALL)[1])
@@ -226,11 +245,13 @@ def test_many_readings_leave_the_file_small(story, report, tmp_path):
     rng, count = np.random.default_rng(1), 100_000
     readings, ones, none = rng.normal(size=count), np.ones(count), np.zeros(0, int)
     readings[[5, 77_776]] = np.nan, 40
-    fit = SensorFit("dudn", np.arange(count) + 1, readings, 0 * ones, ones, none, none)
+    fit = SensorFit(
+        "dudn", np.arange(count) + 1, readings, 0 * ones, ones, "row {}".format, none, none
+    )
     page = report(replace(story, fits=(fit,), alphas=ones[:0], scores=ones[:0]))
     assert (tmp_path / "report.html").stat().st_size < 400_000
     assert "The 200 that fit worst, of 99,999" in page.text("fit")
-    assert "7777740.0" in page.text("fit")  # the row of the outlier, then its reading
+    assert "row 7777640.0" in page.text("fit")  # the row of the outlier, then its reading
 
 
 @pytest.mark.parametrize("turned", [False, True])

@@ -83,10 +83,10 @@ class SceneViews:
     def _marks(self, viewport: Viewport, flat: bool) -> None:
         body = self.body
         viewport.lines(body.outline, scales.HIDDEN, 1.5 if flat else 1, lift=1)
-        viewport.lines(body.measured, "white", 7 if flat else 5, lift=3.3)
-        viewport.stroke(body.measured, scales.MEASURED, 4.5 if flat else 3, lift=4)
-        viewport.stroke(body.insulated, scales.INSULATED, 3 if flat else 2.5, lift=5 if flat else 2)
-        viewport.stroke(body.known, scales.KNOWN, 3 if flat else 2.5, lift=5 if flat else 2)
+        viewport.lines(body.measured, "white", 7.5 if flat else 5, lift=3.3)
+        viewport.stroke(body.measured, scales.MEASURED, 5.5 if flat else 3, lift=4)
+        viewport.stroke(body.insulated, scales.INSULATED, 2.3, lift=5 if flat else 2)
+        viewport.stroke(body.known, scales.KNOWN, 2.3, lift=5 if flat else 2)
         if (level := self.scene.isotherm) is not None:
             u, bound = body.surface["u"], body.surface["bound"]
             for values, width in ((u - bound, 1.0), (u + bound, 1.0), (u, 2.5)):

@@ -2,17 +2,18 @@
 
 import base64
 import io
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib import dates
 from matplotlib.figure import Figure
 
 from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.plotting import DEAD, OUTLIER, log_axis
 from fem_cauchy.problem.terms import capital, labelled, with_unit
+from fem_cauchy.problem.timeline import Timeline
 from fem_cauchy.write.numbers import place
 from fem_cauchy.write.report.story import Columns, SensorFit, Story, bound_of
 from fem_cauchy.write.report.verdict import FEW_PROBES
@@ -74,28 +75,34 @@ def of_series(story: Story) -> list[Chart]:
     if story.timeline is None or story.summary.get("frames", 1) < 2:
         return []
     times, charts = story.timeline, []
-    x = times.own.astype("datetime64[us]") if times.dated else times.numbers
     order = np.argsort(times.numbers, kind="stable")
     for title, quantity, value, bound in _courses(story):
         if np.isfinite(value).any():
             chart, axes = Chart.with_axes(title, capital(times.noun), story.terms.label(quantity))
-            _band(axes, x[order], value[order], bound[order])
+            _band(axes, times.numbers[order], value[order], bound[order])
             if times.dated:
-                axes.xaxis.set_major_locator(ticks := dates.AutoDateLocator(minticks=3, maxticks=7))
-                axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks))
+                _own_ticks(axes, times)
             charts.append(chart)
     return charts
 
 
+def _own_ticks(axes: Any, times: Timeline) -> None:
+    """Dates and times of day stay as the user wrote them."""
+    wanted = np.linspace(times.numbers.min(), times.numbers.max(), 4)
+    frames = np.abs(times.numbers[:, None] - wanted).argmin(axis=0)
+    apart = np.diff(times.numbers[frames], prepend=-np.inf) > 0.22 * np.ptp(wanted)
+    labels = [re.sub(r"(?<=\d)T(?=\d)| ", "\n", times.label(k), count=1) for k in frames[apart]]
+    axes.set_xticks(times.numbers[frames[apart]], labels, size=7)
+
+
 def _courses(story: Story) -> Iterator[tuple[str, str, Floats, Floats]]:
-    terms, parts, wall, probes = story.terms, story.parts, story.boundary, story.probes
+    terms, parts, wall, probes = story.terms, story.parts, story.extremes, story.probes
     for row, label in enumerate(parts.get("part", ())):
         for key in (key for key in ("heat", "u_mean", "h") if key in parts):
             title = f"{terms.name(key)} {'through' if key == 'heat' else 'on'} {label}"
             yield title, key, parts[key][row], parts[bound_of(key)][row]
-    for word, pick in (("highest", np.argmax), ("lowest", np.argmin)) if len(wall["x"]) else ():
-        at = pick(wall["u"], axis=0), np.arange(wall["u"].shape[1])
-        yield f"{word} {terms.u} on the hidden boundary", "u", wall["u"][at], wall["bound"][at]
+    for row, word in enumerate(wall.get("extreme", ())):
+        yield f"{word} {terms.u} on the hidden boundary", "u", wall["u"][row], wall["bound"][row]
     for row in range(len(probes["x"])) if len(probes["x"]) <= FEW_PROBES else ():
         yield f"{terms.u} at probe {row + 1}", "u", probes["u"][row], probes["bound"][row]
 

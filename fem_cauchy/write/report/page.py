@@ -80,7 +80,7 @@ def _table(fit: SensorFit) -> tuple[list[list[str]], int]:
     worst = np.sort(read[np.argsort(-np.abs(deviations[read]))[:_TABLE_ROWS]])
     rows = [
         [
-            str(fit.rows[k]),
+            fit.place(fit.rows[k] - 1),
             *(rounded(v, fit.sigma[k]) for v in (fit.readings[k], fit.fitted[k])),
             number(fit.sigma[k], 2),
             f"{deviations[k]:+.1f}".replace("-", "−"),

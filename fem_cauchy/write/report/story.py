@@ -1,5 +1,6 @@
 """What the report tells, beyond the figure."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,7 @@ class SensorFit:
     readings: Floats  # NaN where this frame has none
     fitted: Floats
     sigma: Floats
+    place: Callable[[int], str]  # of a sensor, counted from 0, in the user's file
     dead: Indices  # further rows
     outliers: Indices
 
@@ -33,6 +35,7 @@ class Story:
     parts: Columns
     probes: Columns
     isotherm: Columns
+    extremes: Columns
     facets: Floats  # the corners of those of `boundary`
     fits: tuple[SensorFit, ...]
     alphas: Floats  # the curve whose lowest point chose α; the evidence's for a fixed α;

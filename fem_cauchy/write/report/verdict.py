@@ -96,7 +96,8 @@ def _extremes(story: Story) -> Iterator[Answer]:
         if one:
             value = bounded(one["u"], one["bound"], terms.unit("u"))
             remarks = _at(story, one["at"]), _floating(story, "u"), story.when(one["frame"])
-            yield _answer(name, value, *remarks)
+            each = "each time's is in extremes.csv" * bool(story.extremes and "hidden" in name)
+            yield _answer(name, value, *remarks, each)
 
 
 def _isotherm(story: Story) -> Iterator[Answer]:
@@ -160,6 +161,6 @@ def _advice(story: Story) -> Iterator[str]:
         unstated = [one for one in entry["sensitivities"] if not one["in_bound"]]
         large = [one for one in unstated if abs(one["effect"]) > _WORTH_STATING * entry["bound"]]
         if large:
-            yield "But these inputs were taken as exact. State their errors in [uncertainty]:"
+            yield "But some inputs were taken as exact. State their errors in [uncertainty]:"
         for one in sorted(large, key=lambda one: -abs(one["effect"]))[:_MOST_INPUTS]:
             yield f"  {one['words']}"
