@@ -2,7 +2,7 @@
 
     ./run python benchmarks/speed.py [paper] [prepared] [plane] [large] [plan]
 
-It prints the figures of docs/speed.md for plane bodies. scale.py has those of solids.
+`plane` prints the figures of docs/speed.md for plane bodies. scale.py has those of solids.
 """
 
 import contextlib

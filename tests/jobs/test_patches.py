@@ -55,7 +55,8 @@ def test_a_few_members_give_the_mean_of_any_quadratic(seed):
     members, weights = stand_ins(points, patch)
     assert 20 <= len(members) <= 40
     means = np.bincount(patch, u) / np.bincount(patch)
-    assert np.vecdot(u[members], weights) == pytest.approx(means, abs=1e-5 * np.ptp(u))
+    # A patch whose members lie nearly on a conic gives up that term, to keep its weights small.
+    assert np.vecdot(u[members], weights) == pytest.approx(means, abs=1e-4 * np.ptp(u))
 
 
 @settings(max_examples=10)

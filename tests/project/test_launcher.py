@@ -15,7 +15,7 @@ WHERE = "import fem_cauchy, shutil; print(fem_cauchy.__file__, shutil.which('fem
 
 
 def copy_checkout(target):
-    for folder in (".setup", "fem_cauchy", "demos/pipe", "meshes"):
+    for folder in (".setup", "fem_cauchy", "demos", "meshes"):
         shutil.copytree(ROOT / folder, target / folder)
     for file in ("run", "pyproject.toml", "README.md"):
         shutil.copy(ROOT / file, target)

@@ -35,11 +35,8 @@ class Verdict:
     @classmethod
     def of(cls, story: Story) -> "Verdict":
         if "frames" not in story.summary:
-            return cls(
-                (),
-                (f"{capital(share(story.summary['reliable_share']))} of the body is reliable.",),
-                (),
-            )
+            reliable = capital(share(story.summary["reliable_share"]))
+            return cls((), (f"{reliable} of the body is reliable.",), ())
         answers = (*_of_parts(story), *_extremes(story), *_isotherm(story), *_at_probes(story))
         return cls(answers, tuple(_coverage(story)), tuple(_advice(story)))
 
