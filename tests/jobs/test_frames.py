@@ -80,14 +80,15 @@ def test_other_sensors_are_refused(prepared):
 
 
 @pytest.mark.parallel
-def test_saved_problem_skips_the_mesh_and_the_basis(prepared, folder):
+def test_saved_problem_skips_the_mesh_and_the_basis(prepared, folder, comm):
     prepared.save(folder / "problem.npz")
     case = replace(CASE, readings=bottom_readings(seed=5))
     result = fc.Prepared.load(folder / "problem.npz", case).solve()
     assert result.summary["seconds"].keys().isdisjoint({"mesh", "priors", "basis", "tau"})
     expected = prepared.solve(case.readings)
     assert result.probes["u"] == pytest.approx(expected.probes["u"], abs=1e-9)
-    assert result.bound.x.array.max() == pytest.approx(expected.bound.x.array.max())
+    widest = [max(comm.allgather(own.bound.x.array.max())) for own in (result, expected)]
+    assert widest[0] == pytest.approx(widest[1])  # the two partitions may differ
     with np.load(folder / "problem.npz", allow_pickle=False) as stored:
         assert all(stored[name].dtype.kind in "fiub" for name in stored.files)
 
