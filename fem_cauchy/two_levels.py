@@ -2,8 +2,8 @@
 
 With Δ the fine level's K less the coarse one's, the estimate is the c with c = R (d − d₀ − Δ c).
 Each solve on the fine level gives Δ in one more direction, and GMRES finds c from these. Frames
-that are mixtures of a few patterns share the directions. A last solve, for a field like the
-estimate's error, shows whether the coarse level is good enough for the bound. All is collective.
+that are mixtures of a few patterns share the directions. The last solves, for fields like the
+estimate's error, show whether the coarse level is good enough for the bound. All is collective.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -15,11 +15,12 @@ from fem_cauchy.affine import Affine
 from fem_cauchy.arrays import Floats
 from fem_cauchy.basis.model import BaseFunctions
 from fem_cauchy.errors import SolverError
-from fem_cauchy.fem.responses import Meter
+from fem_cauchy.fem.responses import Meter, Table
 from fem_cauchy.inverse.defects import Defects
 from fem_cauchy.inverse.estimate import Estimate, estimate
 from fem_cauchy.inverse.estimator import Estimator
 from fem_cauchy.inverse.linear_model import LinearModel
+from fem_cauchy.inverse.matrices import compact, draws
 from fem_cauchy.inverse.perturbations import by_row
 
 _CHOICES = 6
@@ -31,12 +32,15 @@ _SETTLED = 0.1  # the last step's largest change of u
 _MOST_PASSED = 0.15  # the rms of R Δ e, for an error e
 # These are of the true errors over those that the coarse level expects.
 _MOST_MISJUDGED = 1.25
-_FOR_U = 2.0  # times the excess: the priors' sizes are learnt too small by about as much
+_FOR_U = 2.5  # times the excess, since the priors' sizes are learnt too small as well
 _FOR_DERIVATIVES = 1.5  # at some points the excess is so much more than on average
 _PRIOR_ROWS = 2  # with the ratio 1, lest a few rows' chance values decide
+_DRAWS = 6  # of an error, unless the first leaves no doubt
+_DOUBT = 0.5  # of either limit
 _ROWS = 1000  # of each place, at which all this is judged
 
 type Choose = Callable[[LinearModel, bool], Estimator]  # roughly, if told so
+type Ratios = dict[tuple[str, str], float]
 type Fit = Callable[[LinearModel, Estimator], Estimate]
 
 
@@ -118,8 +122,8 @@ def _settled(
 
 def widened(meter: Meter, pieces: Sequence[Estimate]) -> list[Estimate]:
     """With bounds that allow for the coarse level. `meter` has the operator of the last piece."""
-    ratios, passed = meter.forward.space.comm.bcast(_misjudged(meter, pieces[-1]))
-    of_u = max(ratio for (_, name), ratio in ratios.items() if name == "u")
+    ratios, passed = _tried(meter, pieces[-1])
+    of_u = _of_u(ratios)
     if of_u > _MOST_MISJUDGED or passed > _MOST_PASSED:
         raise CoarseTooPoor("The coarse level would have misjudged the bound")
     factor, found = 1 + _FOR_U * (of_u - 1), []
@@ -136,16 +140,29 @@ def widened(meter: Meter, pieces: Sequence[Estimate]) -> list[Estimate]:
     return found
 
 
-def _misjudged(meter: Meter, found: Estimate) -> tuple[dict[tuple[str, str], float], float]:
+def _tried(meter: Meter, found: Estimate) -> tuple[Ratios, float]:
+    """What `_misjudged` finds for random errors. Each costs a solve on the fine level."""
+    comm, factor = meter.forward.space.comm, np.hstack([found.factors.bias, found.factors.noise])
+    errors = comm.bcast(draws(compact(factor), meter.traces.sample, _DRAWS))
+    exact = meter.exactly(errors[:, :1])
+    ratios, passed = comm.bcast(_misjudged(found, errors[:, :1], exact))
+    if max((_of_u(ratios) - 1) / (_MOST_MISJUDGED - 1), passed / _MOST_PASSED) < _DOUBT:
+        return ratios, passed
+    exact = {key: np.c_[exact[key], rows] for key, rows in meter.exactly(errors[:, 1:]).items()}
+    return comm.bcast(_misjudged(found, errors, exact))
+
+
+def _of_u(ratios: Ratios) -> float:
+    return max(ratio for (_, name), ratio in ratios.items() if name == "u")
+
+
+def _misjudged(found: Estimate, error: Floats, exact: Table) -> tuple[Ratios, float]:
     """By place and quantity: the true errors over those that the coarse level expects, or 1.
 
     An error e becomes about e − R Δ e. And the coarse level averages a derivative over a cell.
     Also the size of R Δ e.
     """
-    rng, factors = np.random.default_rng(0), (found.factors.bias, found.factors.noise)
-    error = sum(factor @ rng.standard_normal((factor.shape[1], 1)) for factor in factors)
-    error = meter.forward.space.comm.bcast(error)
-    exact, ratios = meter.exactly(error), {}
+    ratios = {}
     read = {name: rows for (place, name), rows in exact.items() if place == "sensors"}
     passed = found.estimator.guard @ (by_row(found.seen, read) - found.seen.K @ error)
     for place in ("hidden", "probes"):
@@ -154,9 +171,9 @@ def _misjudged(meter: Meter, found: Estimate) -> tuple[dict[tuple[str, str], flo
             matrix = rows.matrix[some]
             sizes = np.sqrt(found.factors.squares(matrix).sum(axis=0))[:, None]
             pair = (exact[place, name][some] - matrix @ passed, matrix @ error)
-            true, expected = (_PRIOR_ROWS + np.sum(_over(own, sizes) ** 2) for own in pair)
+            true, expected = (_PRIOR_ROWS + np.sum(_rms(_over(own, sizes).T) ** 2) for own in pair)
             ratios[place, name] = float(np.sqrt(max(true / expected, 1)))
-    return ratios, float(_rms(_in_bounds(found) @ passed)[0])
+    return ratios, float(_rms((_in_bounds(found) @ passed).ravel()))
 
 
 def _along(meter: Meter, defects: Defects, coefficients: Floats) -> Defects:

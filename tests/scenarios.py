@@ -68,6 +68,15 @@ def positions(table):
     return np.column_stack([table[axis] for axis in "xyz" if axis in table])
 
 
+def by_position(function):
+    """All ranks' values, in an order that no partition changes."""
+    space = function.function_space
+    owned = space.dofmap.index_map.size_local
+    own = np.c_[space.tabulate_dof_coordinates().round(9), function.x.array][:owned]
+    rows = np.vstack(space.mesh.comm.allgather(own))
+    return rows[np.lexsort(rows[:, :3].T), 3]
+
+
 def score(result, f):
     """The relative error where τ > ½, and the share of those probes that the bound covers."""
     probes = result.probes

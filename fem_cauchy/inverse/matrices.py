@@ -15,6 +15,21 @@ def compact(factor: Floats) -> Floats:
     return np.triu(dgeqrt(min(rows, 64), factor.T)[0][:rows]).T  # quicker than NumPy's QR
 
 
+def draws(factor: Floats, seen_at: Floats, count: int) -> Floats:
+    """Seeded draws of N(0, F Fᵀ), as columns, whatever signs or rotation F has.
+
+    Rounding decides those, so the random numbers belong to the rows of `seen_at` instead, which
+    must tell F's columns apart. The polar factor of seen_at · F carries them over.
+    """
+    seen = seen_at @ factor
+    sizes = np.linalg.norm(seen, axis=1, keepdims=True)
+    seen /= sizes + 1e-9 * sizes.max() + 1e-300
+    squares, directions = np.linalg.eigh(seen.T @ seen)
+    normal = np.random.default_rng(0).standard_normal((len(seen), count))
+    lengths = np.sqrt(np.abs(squares) + 1e-12 * squares.max() + 1e-300)
+    return factor @ (directions @ (directions.T @ (seen.T @ normal) / lengths[:, None]))
+
+
 def levels(directions: Floats, values: Floats) -> Floats:
     """How much of each of the few `directions` (columns) best fits each column of `values`."""
     return np.linalg.solve(directions.T @ directions, directions.T @ values)

@@ -5,9 +5,20 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
-from scenarios import BOTTOM, GRID, along_bottom, bottom_readings, columns, slow, sphere, wave
+from scenarios import (
+    BOTTOM,
+    GRID,
+    along_bottom,
+    bottom_readings,
+    by_position,
+    columns,
+    slow,
+    sphere,
+    wave,
+)
 
 import fem_cauchy as fc
+from fem_cauchy.inverse.matrices import draws
 
 SQUARE = fc.Domain(shape="rectangle", mesh_size=0.03)
 PLAIN = fc.Case(SQUARE, BOTTOM, bottom_readings(), probes=GRID)
@@ -50,12 +61,32 @@ def cooled(known, frames=None, **domain):
 
 
 @pytest.mark.parallel
-def test_the_fields_are_those_of_one_level(comm):
-    two, one = both(PLAIN)
-    u, bound = one.u.x.array, one.bound.x.array
-    assert np.max(np.abs(two.u.x.array - u) / bound) < 0.2
-    assert two.bound.x.array == pytest.approx(bound, rel=0.2)
-    assert two.tau.x.array == pytest.approx(one.tau.x.array, abs=1e-6)
+def test_the_fields_are_those_of_one_level():
+    two, one = (
+        {name: by_position(result.field(name)) for name in ("u", "bound", "tau")}
+        for result in both(PLAIN)
+    )
+    assert np.max(np.abs(two["u"] - one["u"]) / one["bound"]) < 0.2
+    assert two["bound"] == pytest.approx(one["bound"], rel=0.2)
+    assert two["tau"] == pytest.approx(one["tau"], abs=1e-6)
+
+
+@pytest.mark.parallel
+def test_the_ranks_do_not_change_the_widening(comm):
+    alone = comm.Split(comm.rank)
+    shared, own = (fc.solve(on(2, PLAIN), comm=ranks).boundary for ranks in (comm, alone))
+    assert np.max(np.abs(shared["u"] - own["u"]) / own["bound"]) < 1e-3
+    for name in ("bound", "dudn_bound"):
+        assert shared[name] == pytest.approx(own[name], rel=1e-3)
+
+
+def test_random_errors_have_their_covariance_however_it_is_factorised():
+    rng = np.random.default_rng(0)
+    factor, seen_at = rng.normal(size=(4, 4)) * [1, 1, 0.1, 0.01], rng.normal(size=(30, 4))
+    found = draws(factor, seen_at, 20_000)
+    assert np.cov(np.linalg.solve(factor, found)) == pytest.approx(np.eye(4), abs=0.03)
+    turned = factor @ np.linalg.qr(rng.normal(size=(4, 4)))[0]
+    assert draws(turned, seen_at, 20_000) == pytest.approx(found, abs=1e-8)
 
 
 def test_a_solid_with_a_cavity():
