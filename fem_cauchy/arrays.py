@@ -7,3 +7,4 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Indices = NDArray[Any]
 Mask = NDArray[Any]
+Columns = dict[str, Floats]  # a table

@@ -1,4 +1,4 @@
-"""What the pictures and the report's charts share: Matplotlib's style, and logarithmic axes."""
+"""What the pictures and the charts share: colours, Matplotlib's style, logarithmic axes."""
 
 import warnings
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from fem_cauchy.arrays import Floats
 
 INK, FAINT = "#1f2937", "#6b7280"
 DEAD, OUTLIER = "#111111", "#b100cd"
+USUAL_SIDE = np.array([1.0, -1.35, 0.85])  # from which a solid is seen
 _STYLE = {
     "font.size": 9,
     "text.color": INK,

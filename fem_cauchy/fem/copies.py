@@ -31,21 +31,25 @@ class Copies:
         world, own = self.groups.world, self._rows.own
         solved, shares = self._by_groups(some, values)
         wanted = (_within(self._in_copy.own, self._rows.of(rank)) for rank in range(world.size))
-        pieces = exchange(world, [np.asfortranarray(solved[part]) for part in wanted])
-        fields = np.empty((own.stop - own.start, values.shape[1]), order="F")
-        for (held, block), piece in zip(shares, pieces, strict=True):
-            fields[_within(own, held), block] = piece
-        return fields
+        parcels = [np.asfortranarray(solved[part]) for part in wanted]
+        places = [(_within(own, held), block) for held, block in shares]
+        return self._returned(parcels, places, (own.stop - own.start, values.shape[1]))
 
     def solve_at(self, wanted: Indices, some: Indices, values: Floats) -> Floats:
         """Only the rows that are `wanted`, in order, travel back."""
         world, own, mine = self.groups.world, self._rows.own, self._in_copy.own
         (solved, shares), wanted = self._by_groups(some, values), wanted + own.start
-        asked = (rows[_among(rows, mine)] - mine.start for rows in world.allgather(wanted))
-        pieces = exchange(world, [solved[rows] for rows in asked])
-        fields = np.empty((len(wanted), values.shape[1]))
-        for (held, block), piece in zip(shares, pieces, strict=True):
-            fields[_among(wanted, held), block] = piece
+        parcels = [
+            solved[rows[_among(rows, mine)] - mine.start] for rows in world.allgather(wanted)
+        ]
+        places = [(_among(wanted, held), block) for held, block in shares]
+        return self._returned(parcels, places, (len(wanted), values.shape[1]))
+
+    def _returned(self, parcels: list[Floats], places: list, shape: tuple[int, int]) -> Floats:
+        """Send each rank its parcel, and put what each one sends in its place."""
+        pieces, fields = exchange(self.groups.world, parcels), np.empty(shape, order="F")
+        for place, piece in zip(places, pieces, strict=True):
+            fields[place] = piece
         return fields
 
     def _by_groups(self, some: Indices | None, values: Floats) -> tuple[Floats, list]:

@@ -68,7 +68,7 @@ class Geometry:
 
     @property
     def norm_length(self) -> float:
-        """Their ℓ."""
+        """Their ℓ, which the summary needs after they are forgotten."""
         tiles = self.trace.tiles[self.walls.open].reshape(-1, self.dim)
         return radius(simplex_measures(self.trace.points[tiles]).sum(), self.dim)
 

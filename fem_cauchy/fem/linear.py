@@ -58,30 +58,32 @@ class LinearSolver:
         if symmetric:
             matrix.setOption(PETSc.Mat.Option.SPD, True)
         direct = multigrid is None and PETSc.Sys.hasExternalPackage("mumps")
-        ways = [self._factorised(dim) | _COMPRESSED] * (direct and compressed)
-        ways += [self._factorised(dim)] * direct + [self._multigrid()]
-        for options in ways:
+        ways: list[tuple[dict[str, Any], Callable[[], bool]]] = []  # with the test of each
+        if direct and compressed:
+            ways.append((self._factorised(dim) | _COMPRESSED, self._precise_enough))
+        if direct:
+            ways.append((self._factorised(dim), self._has_factor))
+        for options, usable in [*ways, (self._multigrid(), lambda: True)]:
             self.ksp = self._set_up(prefix, options)
-            if options is ways[-1] or self._usable(trial=options.keys() > _COMPRESSED.keys()):
+            if usable():
                 break
             self.ksp.destroy()
         self.description = f"{self.ksp.getType()} + {self.ksp.getPC().getType()}"
 
-    def _usable(self, trial: bool) -> bool:
-        """MUMPS may want workspace or lack memory. A `trial` asks for ten times the precision."""
-        if self.ksp.getPC().getFailedReason():
+    def _has_factor(self) -> bool:
+        """MUMPS may want workspace or lack memory."""
+        return not self.ksp.getPC().getFailedReason()
+
+    def _precise_enough(self) -> bool:
+        """Whether a trial solve has ten times the precision that later ones must have."""
+        if not self._has_factor():
             return False
-        if not trial:
-            return True
-        right, found = self.matrix.createVecs()
-        right.set(1.0)
-        self.ksp.solve(right, found)
-        residual = right.duplicate()
-        self.matrix.mult(found, residual)
-        residual.axpy(-1.0, right)
-        miss = residual.norm() / right.norm()
-        right.destroy(), found.destroy(), residual.destroy()
-        return bool(miss < 1e-6)
+        right, found = np.ones(self.owned), np.zeros(self.owned)
+        b, x = self._vector(right), self._vector(found)
+        self.ksp.solve(b, x)
+        b.destroy(), x.destroy()
+        miss, scale, _ = self._squares(np.arange(self.owned), right[:, None], found[:, None])
+        return bool(miss < 1e-12 * scale)
 
     def _factorised(self, dim: int) -> dict[str, Any]:
         options = {
@@ -188,8 +190,8 @@ class LinearSolver:
     def _vector(self, array: Floats) -> Any:
         return PETSc.Vec().createWithArray(array, (self.owned, self.size), comm=self.comm)
 
-    def _check_residual(self, rows: Indices, values: Floats, fields: Floats) -> None:
-        """A direct solve reports success whatever it did, so test a mixture of its columns."""
+    def _squares(self, rows: Indices, values: Floats, fields: Floats) -> Floats:
+        """‖residual‖² of a mixture of the columns, ‖values‖², and that mixture's ‖field‖²."""
         mixture = 1 + np.arange(values.shape[1]) / values.shape[1]
         right, residual = values @ mixture, np.zeros(self.owned)
         x, product = self._vector(fields @ mixture), self._vector(residual)
@@ -197,7 +199,11 @@ class LinearSolver:
         x.destroy(), product.destroy()
         residual[rows] -= right
         squares = [residual @ residual, np.sum(values**2), np.sum((fields @ mixture) ** 2)]
-        miss, scale, size = self.comm.allreduce(np.array(squares), MPI.SUM)
+        return self.comm.allreduce(np.array(squares), MPI.SUM)
+
+    def _check_residual(self, rows: Indices, values: Floats, fields: Floats) -> None:
+        """A direct solve reports success whatever it did."""
+        miss, scale, size = self._squares(rows, values, fields)
         # A wall that passes little heat makes the field large for its load, and so the rounding.
         if not miss <= min(1e-10 * scale + 1e-28 * size, 1e-4 * scale):
             raise SolverError(

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 from weakref import proxy
 
@@ -22,6 +23,7 @@ from fem_cauchy.meshing import sizing
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.laws import Laws
 from fem_cauchy.problem.readings import Readings
+from fem_cauchy.problem.terms import Terms
 from fem_cauchy.runtime import stack
 from fem_cauchy.runtime.memory import usable_memory
 from fem_cauchy.runtime.parallel import Comm, destroy_after, on_root, ranks_per_node, together
@@ -58,6 +60,10 @@ class Model:
         self.laws = Laws(case)
         self.other: Model | None = None
         self._beside: Model | None = None  # the model whose mesh this one shares
+
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms.of(self.case, self.geometry.dim)
 
     @contextmanager
     def working(self) -> Iterator[None]:

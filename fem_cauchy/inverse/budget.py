@@ -8,12 +8,13 @@ from fem_cauchy.affine import Affine
 from fem_cauchy.inverse.bound import INPUT_DEVIATIONS
 from fem_cauchy.inverse.estimate import Bounded, Estimate
 from fem_cauchy.inverse.perturbations import by_row
+from fem_cauchy.problem.terms import Terms
 from fem_cauchy.problem.uncertainty import MESH, Input
 
 NOISE, UNSEEN, CORRELATED = "the noise", "unseen detail", "the correlated error"
 
 
-def contributions(piece: Bounded, row: Affine, at: int) -> dict[str, float]:
+def contributions(piece: Bounded, row: Affine, at: int, terms: Terms) -> dict[str, float]:
     """The bound that each source would give alone, for one quantity in the piece's frame `at`."""
     squares: dict[str, float] = defaultdict(float)
     if isinstance(piece, Estimate):
@@ -21,7 +22,7 @@ def contributions(piece: Bounded, row: Affine, at: int) -> dict[str, float]:
     if found := piece.perturbations:
         counted = (one for one, own in zip(found.inputs, found.spread.T, strict=True) if own.any())
         for one, effect in zip(counted, piece.effects(row), strict=True):
-            squares[one.label] += (INPUT_DEVIATIONS * effect[0, at]) ** 2
+            squares[terms.of_input(one)] += (INPUT_DEVIATIONS * effect[0, at]) ** 2
     return {source: float(np.sqrt(square)) for source, square in squares.items()}
 
 

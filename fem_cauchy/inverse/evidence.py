@@ -93,9 +93,8 @@ class Evidence:
         reduced = self.basis.T @ np.hstack([K, self.free])
         reduced_K, self.reduced_free = np.hsplit(reduced, [K.shape[1]])
         images = [reduced_K @ prior.factor for prior in priors]
-        self._lower = np.tri(
-            len(self.reduced_group), dtype=bool
-        )  # all that is kept of a covariance
+        # Only the lower triangle of a covariance is kept.
+        self._lower = np.tri(len(self.reduced_group), dtype=bool)
         self._diagonal = np.eye(len(self._lower), dtype=bool)[self._lower]
         self.covariances = np.array([(image @ image.T)[self._lower] for image in images])
         self.stated = self._covariance(seen.shared)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fem_cauchy.affine import Affine
-from fem_cauchy.arrays import Floats
+from fem_cauchy.arrays import Columns, Floats
 from fem_cauchy.farthest import last_max
 from fem_cauchy.fem.heat import balance_walls
 from fem_cauchy.fem.model import Model
@@ -20,11 +20,9 @@ from fem_cauchy.jobs.solution import Solution
 from fem_cauchy.method import Tables
 from fem_cauchy.problem.laws import State
 from fem_cauchy.problem.quantities import GRADIENT
-from fem_cauchy.problem.terms import Terms
+from fem_cauchy.problem.terms import with_article
 
-type Columns = dict[str, Floats]
 EXTREMES = {"lowest": np.argmin, "highest": np.argmax}
-_OF_A_PART = {"heat": "the {} through {}", "u_mean": "the {} on {}", "h": "{} on {}"}
 
 
 class Answers:
@@ -35,7 +33,7 @@ class Answers:
     ) -> None:
         self.case, self.laws, self.setup = model.case, model.laws, model.setup
         self.tables, self.solution, self.criterion = tables, solution, criterion
-        self.terms = Terms.of(model.case, model.geometry.dim)
+        self.terms = model.terms
 
     @cached_property
     def probes(self) -> Columns:
@@ -122,9 +120,8 @@ class Answers:
             yield self._at("hidden", *self.extreme(pick), f"the {word} {u} on the hidden boundary")
         if self.setup.probes is not None and not (self.setup.parts or len(self.setup.hidden)):
             row = last_max(self.probes["bound"].reshape(len(self.setup.probes), -1)[:, frame])
-            yield self._at(
-                "probes", row, frame, f"{'the ' * (u != 'u')}{u} at probe {row + 1}, the least sure"
-            )
+            name = with_article(f"{u} at probe {row + 1}, the least sure")
+            yield self._at("probes", row, frame, name)
 
     def _at(self, place: str, row: int, frame: int, name: str) -> Headline:
         assert self.solution
@@ -145,7 +142,7 @@ class Answers:
             weights = np.array([[1, -found("h")]]) / piece.values(above)[0, at]
             rows["h"] = Affine.stacked([flux, above]).mixed(weights)
         for key, row in rows.items():
-            name = _OF_A_PART[key].format(self.terms.name(key), self._labels[number])
+            name = with_article(self.terms.of_part(key, self._labels[number]))
             yield Headline(name, int(frame), found(key), found(f"{key}_bound"), row, key)
 
     def hidden_within(self, tolerance: float, frame: int) -> float | None:

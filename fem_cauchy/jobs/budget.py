@@ -39,8 +39,7 @@ class Headline:
 
 def of_answer(solution: Solution, answer: Headline, terms: Terms) -> dict[str, Any]:
     piece, at = solution.piece_of(answer.frame)
-    sizes = budget.contributions(piece, answer.row, at)
-    sizes = {_worded(source, terms): size for source, size in sizes.items()}
+    sizes = budget.contributions(piece, answer.row, at, terms)
     total = sum(size**2 for size in sizes.values()) or 1.0
     ranked = sorted(sizes, key=lambda source: -sizes[source])
     sources = [{"source": s, "bound": sizes[s], "share": sizes[s] ** 2 / total} for s in ranked]
@@ -56,12 +55,6 @@ def of_answer(solution: Solution, answer: Headline, terms: Terms) -> dict[str, A
     }
 
 
-def _worded(source: str, terms: Terms) -> str:
-    if terms.u != "u" and source in ("offset of u", "gain of u"):
-        return f"{source[:-1]}the {terms.u} readings"
-    return source
-
-
 def _sensitivities(
     piece: Bounded, answer: Headline, at: int, terms: Terms
 ) -> Iterator[dict[str, Any]]:
@@ -69,10 +62,10 @@ def _sensitivities(
         step = 0.01 if one.kind in RELATIVE else one.sigma or 1.0
         effect = slope * step / _unit(one)
         if abs(effect) > 1e-3 * answer.bound:
-            own = terms.unit("length" if one.kind == "shape" else "bound")
+            own = _own_unit(one, terms)
             change = "1%" if one.kind in RELATIVE else with_unit(f"{step:g}", own)
             moved = with_unit(number(abs(effect), 2), terms.unit(answer.quantity, difference=True))
-            words = f"{change} in the {_worded(one.label, terms)} moves this by {moved}"
+            words = f"{change} in the {terms.of_input(one)} moves this by {moved}"
             caveat = "" if one.sigma else ", which is not in the bound"
             yield {
                 "input": one.label,
@@ -88,46 +81,51 @@ def _unit(one: Input) -> float:
     return UNIFORM if one.kind == "shape" else 1.0
 
 
-def learnt(solution: Solution) -> list[dict[str, Any]]:
+def learnt(solution: Solution) -> dict[Input, dict[str, Any]]:
     """Each stated input: its change from the case's value, and how well that is known."""
     found = solution.pieces[0].perturbations
     if found is None or not solution.estimates:
-        return []
-    rows = []
+        return {}
+    rows = {}
     for one, shift, spread in zip(found.inputs, found.shift, found.spread, strict=True):
         if one.sigma and not one.mode:
             left = float(np.linalg.norm(spread))
-            rows.append(
-                {
-                    "input": one.label,
-                    "relative": one.kind in RELATIVE,
-                    "stated": one.sigma,
-                    "change": float(found.applied.get(one.key, 0) + shift) * _unit(one),
-                    "sigma": left * _unit(one),
-                    "determined": left < _DETERMINED * one.sigma,
-                }
-            )
+            rows[one] = {
+                "input": one.label,
+                "relative": one.kind in RELATIVE,
+                "stated": one.sigma,
+                "change": float(found.applied.get(one.key, 0) + shift) * _unit(one),
+                "sigma": left * _unit(one),
+                "determined": left < _DETERMINED * one.sigma,
+            }
     return rows
 
 
-def _in_words(row: dict[str, Any]) -> str:
-    scale, unit = (100, "%") if row["relative"] else (1, "")
+def _own_unit(one: Input, terms: Terms) -> str:
+    """Of an input that is not relative."""
+    return terms.unit("length" if one.kind == "shape" else "bound")
+
+
+def _in_words(one: Input, row: dict[str, Any], terms: Terms) -> str:
+    scale, unit = (100, "%") if row["relative"] else (1, f" {_own_unit(one, terms)}".rstrip())
     change, sigma, stated = (scale * row[key] for key in ("change", "sigma", "stated"))
     return (
-        f"the {row['input']} by {change:+.3g}{unit} ± {sigma:.2g}{unit} (one standard deviation; "
-        f"±{stated:g}{unit} was stated)"
+        f"the {terms.of_input(one)} by {change:+.3g}{unit} ± {sigma:.2g}{unit} (one standard "
+        f"deviation; ±{stated:g}{unit} was stated)"
     )
 
 
-def notes(solution: Solution) -> Iterator[str]:
-    for row in (row for row in learnt(solution) if row["determined"]):
-        yield f"The readings correct {_in_words(row)}. The answers include that."
+def notes(solution: Solution, terms: Terms) -> Iterator[str]:
+    for one, row in learnt(solution).items():
+        if row["determined"]:
+            yield f"The readings correct {_in_words(one, row, terms)}. The answers include that."
 
 
-def warnings(solution: Solution) -> Iterator[str]:
-    for row in learnt(solution):
+def warnings(solution: Solution, terms: Terms) -> Iterator[str]:
+    for one, row in learnt(solution).items():
         if abs(row["change"]) > _CONTRADICTED * row["stated"]:
             yield (
-                f"The readings contradict [uncertainty]: they would change {_in_words(row)}. Check "
-                "that value and its unit, or state a larger uncertainty."
+                "The readings contradict [uncertainty]: they would change "
+                f"{_in_words(one, row, terms)}. Check that value and its unit, or state a larger "
+                "uncertainty."
             )

@@ -192,25 +192,24 @@ class Fields:
         for frame, u, bound in self.solved.each_frame():
             yield frame, self._all(frame, tau, u, bound)
 
-    def shares(self, frame: int) -> tuple[float, float | None]:
-        """Those of Ω that are reliable in this frame, and within any tolerance."""
+    def shares(self, bound: Floats | None) -> tuple[float, float | None]:
+        """Those of Ω that are reliable, and within any tolerance. Only that needs the bound."""
         threshold, tolerance = self.criterion.threshold, self.criterion.tolerance
         if not tolerance and threshold == self.tables.tau.threshold:
             return self.tables.tau.share, None
         forward = self.model.forward
         reached = [forward.tau - (-1 if threshold is None else threshold)]
-        if not tolerance:
+        if not tolerance or bound is None:
             return positive_share(forward, reached), None
-        within = [tolerance - self.one("bound", frame)]
+        within = [tolerance - bound]
         return positive_share(forward, reached + within), positive_share(forward, within)
 
-    def highest(self, frame: int) -> dict[str, Any]:
+    def highest(self, u: Floats, bound: Floats) -> dict[str, Any]:
         """The node of Ω where u is highest. Of equal ones, the last by its position."""
-        assert self.solved
-        (u, bound), space = self.solved.both(frame), self.model.forward.space
+        space = self.model.forward.space
         low, high = space.extremes(u)
         rows = np.c_[self.model.geometry.rounded(space.points), u, bound]
         tied = rows[u >= high - 1e-7 * (high - low)]
         own = tied[np.lexsort(tied.T[::-1])[-1:]].tolist()
         *at, value, its_bound = max(chain(*space.comm.allgather(own)))
-        return {"u": value, "bound": its_bound, "at": at, "frame": frame}
+        return {"u": value, "bound": its_bound, "at": at}

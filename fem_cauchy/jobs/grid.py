@@ -10,7 +10,6 @@ from fem_cauchy.arrays import Floats, Indices
 from fem_cauchy.fem.model import Model
 from fem_cauchy.fem.space import Space
 from fem_cauchy.jobs.fields import Fields
-from fem_cauchy.problem.terms import Terms
 from fem_cauchy.problem.timeline import Timeline
 from fem_cauchy.runtime.parallel import large, on_root, raise_everywhere
 from fem_cauchy.runtime.stack import dolfinx
@@ -79,7 +78,7 @@ def scene(
     points, cells, *whole = map(np.concatenate, zip(*pieces, strict=True))
     tiles, placed = geometry.trace.tiles, model.setup.sensors
     sensors = placed.positions[chosen] if placed else np.zeros((0, geometry.dim))
-    terms = Terms.of(model.case, geometry.dim)
+    terms = model.terms
     return Scene(
         dim=geometry.dim,
         points=points,

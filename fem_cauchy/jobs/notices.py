@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from fem_cauchy.arrays import Floats, Indices, Mask
+from fem_cauchy.arrays import Columns, Floats, Indices, Mask
 from fem_cauchy.body.selection import sensor_spacing
 from fem_cauchy.errors import coordinates
 from fem_cauchy.fem.geometry import Geometry
@@ -15,17 +15,13 @@ from fem_cauchy.inverse.observations import Observations
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.quantities import GRADIENT, QUANTITIES
 from fem_cauchy.problem.readings import Readings
+from fem_cauchy.problem.terms import Terms, capital, with_article
 
 _LISTED = 20  # outliers that get a warning each
 MIRROR = (
     "The derivatives' other sign would give a smoother field. The data "
     "cannot tell which is right, and a field that grows into the body does this. So keep the sign "
     "unless you know it to be wrong: ν points out of the body."
-)
-FLOATING = (
-    "No reading and no wall gives u itself, so u is known only up to a constant. It is shifted to "
-    "a mean of 0 over the walls that are not known, and the bound is that of u so shifted. "
-    "Gradients, fluxes and heat are not affected."
 )
 CORRELATED = (
     "Neighbouring sensors miss in the same way, as with an error of the model. That error was "
@@ -39,6 +35,15 @@ NO_MESH_ERROR = (
     "This prepared problem is of an earlier format, so the bound lacks the mesh's error and the "
     "budget lacks the sensitivities. Prepare it again to get them."
 )
+
+
+def floating(terms: Terms) -> str:
+    u = with_article(terms.u)
+    return (
+        f"No reading and no wall gives {u} itself, so {u} is known only up to a constant. It is "
+        "shifted to a mean of 0 over the walls that are not known, and the bound is that of "
+        f"{u} so shifted. Gradients, fluxes and {terms.heat} are not affected."
+    )
 
 
 def about_tau(geometry: Geometry, tolerance: float | None = None) -> Iterator[str]:
@@ -78,7 +83,7 @@ def _rows(readings: Readings, indices: Indices, lacking: Mask | None = None) -> 
     return f"{points.source}, {', '.join(said)}{more}"
 
 
-def about_overloads(readings: Readings, overloads: dict[str, Mask]) -> Iterator[str]:
+def about_overloads(readings: Readings, overloads: dict[str, Mask], terms: Terms) -> Iterator[str]:
     found = [
         (n, row) for n, marks in overloads.items() for row in np.flatnonzero(marks.any(axis=1))
     ]
@@ -86,16 +91,15 @@ def about_overloads(readings: Readings, overloads: dict[str, Mask]) -> Iterator[
         frames = np.flatnonzero(overloads[name][row]).tolist()
         when = f" {readings.timeline.when(*frames)}" if readings.has_frames else ""
         yield (
-            f"{readings.points.place(row, frames[0])} is an overload: its {name} is "
-            f"{readings.values[name][row, frames[0]]:.3g}"
-            f"{when}. That is left out."
+            f"{readings.points.place(row, frames[0])} is an overload: its {terms.of_column(name)} "
+            f"is {readings.values[name][row, frames[0]]:.3g}{when}. That is left out."
         )
     if found[_LISTED:]:
         yield f"{len(found) - _LISTED} more sensors have overloads, which are left out."
 
 
 def about_readings(
-    readings: Readings, sensors: Sensors, size: float
+    readings: Readings, sensors: Sensors, size: float, terms: Terms
 ) -> tuple[list[str], list[str]]:
     """Warnings and notes on readings that were left out or moved."""
     points = readings.points
@@ -103,8 +107,8 @@ def about_readings(
     notes: list[str] = []
     if pooled := readings.pooled:
         notes.append(
-            f"The {len(pooled.patch):,} readings of u were combined into the means of "
-            f"{len(sensors):,} small patches, which loses next to nothing."
+            f"The {len(pooled.patch):,} readings of {terms.u} were combined into the "
+            f"means of {len(sensors):,} small patches, which loses next to nothing."
         )
         if len(bad := np.flatnonzero(pooled.bad.any(axis=1))):
             notes.append(
@@ -129,7 +133,7 @@ def about_readings(
         if len(lacking):  # many gaps in one column mean that it was measured at other points
             planned = len(lacking) > len(gaps) / 4
             (notes if planned else warnings).append(
-                f"{len(lacking)} sensor(s) lack a reading of {key}"
+                f"{len(lacking)} sensor(s) lack a reading of {terms.of_column(key)}"
                 f"{'' if planned else ' (a dead channel)'}: {_rows(readings, lacking, gaps)}."
             )
     for name in (name for name in readings.values if QUANTITIES[name].normal):
@@ -143,27 +147,28 @@ def about_readings(
         if np.nan_to_num(readings.values[name][sensors.flux_known]).any():
             notes.append(f"Readings of {name} are left out on walls where it is known.")
     if np.any(readings.given("u") & ~sensors.can_read("u")):
-        notes.append("Readings of u are left out on walls where it is known.")
+        notes.append(f"Readings of {terms.u} are left out on walls where it is known.")
     if sensors.moved.max() > 1e-6 * size:
         (warnings if sensors.moved.max() > 0.01 * size else notes).append(
             f"Sensors off the boundary were projected onto it. The largest distance is "
             f"{sensors.moved.max():.3g}, for {points.place(int(sensors.moved.argmax()))}."
         )
     if buried := sensors.buried.sum():
-        what = "the field" if missing.keys() & GRADIENT else "u"
+        what = "the field" if missing.keys() & GRADIENT else with_article(terms.u)
         notes.append(f"{buried} sensor(s) read {what} inside the body.")
     return warnings, notes
 
 
 def about_coverage(
-    geometry: Geometry, sensors: Sensors, readings: Readings, seen: Observations
+    geometry: Geometry, sensors: Sensors, readings: Readings, seen: Observations, terms: Terms
 ) -> Iterator[str]:
     walls = geometry.walls
     if sensors.values_alone(readings) and walls.hidden.any():
         yield (
             "There is no reading of dudn or flux, and no sensor is on a known wall. Values of "
-            "u alone do not determine the field: τ overstates what is known, and the bound "
-            "only guesses at the hidden side. Add a flux, a known wall or [method] prior_bound."
+            f"{terms.u} alone do not determine the field: τ overstates what is known, and the "
+            "bound only guesses at the hidden side. Add a flux, a known wall or [method] "
+            "prior_bound."
         )
     if not walls.measured.any():
         return
@@ -183,9 +188,10 @@ def about_coverage(
         )
 
 
-def about_fit(readings: Readings, estimator: Estimator) -> Iterator[str]:
+def about_fit(readings: Readings, estimator: Estimator, terms: Terms) -> Iterator[str]:
     findings, seen = estimator.findings, estimator.seen
-    names = [group.name for group in seen.groups]
+    keys = [group.name for group in seen.groups]
+    names = [terms.of_column(key) for key in keys]
     derivatives = [group.name for group in seen.groups if group.derivative]
     listed = ", ".join(derivatives)
     if findings.reversed_sign:
@@ -231,7 +237,7 @@ def about_fit(readings: Readings, estimator: Estimator) -> Iterator[str]:
         yield (
             "The data do not fit a harmonic function at the stated noise: the misfit of "
             f"{names[group]} is {np.sqrt(findings.fit.variances[group]):.2g} times "
-            f"{names[group]}_sigma, and that larger noise was used. Check the sigma, the units, "
+            f"{keys[group]}_sigma, and that larger noise was used. Check the sigma, the units, "
             "the geometry and mesh_size, and that the field is steady and has no sources."
         )
     for group in np.flatnonzero(findings.estimated & (seen.counts > 0)):
@@ -239,7 +245,7 @@ def about_fit(readings: Readings, estimator: Estimator) -> Iterator[str]:
         if spare < (3 if seen.counts[group] < 10 else 0.5):
             yield (
                 f"There are too few readings to estimate the noise of {names[group]}, so the "
-                f"bound may be too small. State {names[group]}_sigma."
+                f"bound may be too small. State {keys[group]}_sigma."
             )
     if estimator.choice.doubt:
         yield estimator.choice.doubt
@@ -257,13 +263,14 @@ def about_likeness(
         yield "These readings misfit far more than those of `like`. Solve without it."
 
 
-def about_answers(case: Case, isotherm: dict[str, Floats]) -> Iterator[str]:
+def about_answers(case: Case, isotherm: Columns, terms: Terms) -> Iterator[str]:
+    u, level = with_article(terms.u), case.output.isotherm
     if case.output.part and case.domain.conductivity is None:
         yield "[domain] gives no conductivity, so heat, flux and h are for a conductivity of 1."
     if isotherm and not len(isotherm["bound"]):
-        yield f"u does not reach {case.output.isotherm:g} in the body, so there is no isotherm."
+        yield f"{capital(u)} does not reach {level:g} in the body, so there is no isotherm."
     elif isotherm and np.isinf(isotherm["bound"]).any():
         yield (
-            f"The bound leaves it open whether u passes {case.output.isotherm:g} at all, so some "
+            f"The bound leaves it open whether {u} passes {level:g} at all, so some "
             "of the isotherm's band is infinite."
         )

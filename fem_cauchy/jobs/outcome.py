@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from fem_cauchy.arrays import Columns
 from fem_cauchy.errors import coordinates
 from fem_cauchy.farthest import last_max
 from fem_cauchy.fem.level_sets import level_set
 from fem_cauchy.fem.model import Model
 from fem_cauchy.jobs import budget, notices, summary
-from fem_cauchy.jobs.answers import Answers, Columns, by_axis
+from fem_cauchy.jobs.answers import Answers, by_axis
 from fem_cauchy.jobs.fields import Fields
 from fem_cauchy.jobs.solution import Solution
 from fem_cauchy.method import Tables
@@ -28,7 +29,9 @@ class Outcome:
         self.has_frames = bool(solution and solution.has_frames)
         self.timeline = solution.timeline if solution else None
         self.strongest_frame = solution.strongest_frame if solution else 0
-        self.warnings = (*solution.warnings, *budget.warnings(solution)) if solution else ()
+        self.warnings: tuple[str, ...] = ()
+        if solution:
+            self.warnings = (*solution.warnings, *budget.warnings(solution, model.terms))
         self.warnings += tuple(notices.about_options([] if like else unused_options(model.comm)))
         self.fields: Fields = Fields(model, tables, solution, like.fields if like else None)
         self.answers = Answers(model, tables, solution, self.fields.criterion)
@@ -40,17 +43,24 @@ class Outcome:
 
     def _from_the_fields(self) -> dict[str, Any]:
         if self._of_fields is None:
-            frame, solution = self.strongest_frame, self.solution
             with self.model.working():
-                reliable, within = self.fields.shares(frame)
-                found: dict[str, Any] = {"reliable_share": reliable}
-                if tolerance := self.fields.criterion.tolerance:
-                    hidden = self.answers.hidden_within(tolerance, frame)
-                    found["within_tolerance"] = {"body": within, "hidden": hidden}
-                if solution and (self.model.case.domain.source or not solution.estimates):
-                    found["highest"] = self.fields.highest(frame)
-            self._of_fields = found
+                self._of_fields = self._of_one_frame(self.strongest_frame)
         return self._of_fields
+
+    def _of_one_frame(self, frame: int) -> dict[str, Any]:
+        fields, solved, tolerance = self.fields, self.fields.solved, self.fields.criterion.tolerance
+        peaks_inside = solved and (self.model.case.domain.source or not solved.solution.estimates)
+        if not (solved and (tolerance or peaks_inside)):
+            return {"reliable_share": fields.shares(None)[0]}
+        u, bound = solved.both(frame)
+        reliable, within = fields.shares(bound)
+        found: dict[str, Any] = {"reliable_share": reliable}
+        if tolerance:
+            hidden = self.answers.hidden_within(tolerance, frame)
+            found["within_tolerance"] = {"body": within, "hidden": hidden}
+        if peaks_inside:
+            found["highest"] = fields.highest(u, bound) | {"frame": frame}
+        return found
 
     def _isotherm(self) -> Columns:
         level, solved = self.model.case.output.isotherm, self.fields.solved
@@ -105,9 +115,9 @@ class Outcome:
             found |= summary.of_answers(self.answers, self.strongest_frame)
             headlines = [*self.answers.headlines(self.strongest_frame), *self._widest_band]
             found["budget"] = [budget.of_answer(solution, one, terms) for one in headlines]
-            found["learnt"] = budget.learnt(solution)
+            found["learnt"] = list(budget.learnt(solution).values())
             found = summary.with_times(found, self.timeline) if self.timeline else found
-            notes += [*solution.notes, *budget.notes(solution)]
-            notes += notices.about_answers(case, self.isotherm)
+            notes += [*solution.notes, *budget.notes(solution, terms)]
+            notes += notices.about_answers(case, self.isotherm, terms)
         notes += notices.about_tau(model.geometry, criterion.tolerance)
         return found | {"warnings": list(self.warnings), "notes": notes} | summary.costs(model)

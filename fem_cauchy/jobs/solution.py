@@ -91,29 +91,29 @@ def find_solution(
     model: Model, inverse: Inverse, readings: Readings, like: Solution | None
 ) -> Solution:
     """Collective."""
-    geometry, sensors = model.geometry, model.setup.sensors
+    geometry, sensors, terms = model.geometry, model.setup.sensors, model.terms
     assert sensors
     given, overloads = readings, {name: _overloads(v) for name, v in readings.values.items()}
     if any(marks.any() for marks in overloads.values()):
         model.case.check_readings(readings := given.without(overloads))
     estimates = method.reconstruct(model, inverse, readings, like.estimates[0] if like else None)
     found = Solution(readings, tuple(estimates), (), ())
-    warnings, notes = notices.about_readings(given, sensors, geometry.size)
-    warnings[:0] = notices.about_overloads(given, overloads)
+    warnings, notes = notices.about_readings(given, sensors, geometry.size, terms)
+    warnings[:0] = notices.about_overloads(given, overloads, terms)
     if like:
         warnings += notices.about_likeness(
             readings, like.estimator.seen, found.residuals, like.residuals
         )
     else:
-        warnings[:0] = notices.about_fit(readings, found.estimator)
-        warnings += notices.about_coverage(geometry, sensors, readings, found.estimator.seen)
+        warnings[:0] = notices.about_fit(readings, found.estimator, terms)
+        warnings += notices.about_coverage(geometry, sensors, readings, found.estimator.seen, terms)
         if found.estimator.seen.shared.size:
             notes.append(notices.CORRELATED if found.estimator.tikhonov.E.size else notices.ALIKE)
         notes += [notices.MIRROR] if found.estimator.findings.simpler_mirror else []
     if model.other is None:
         notes.append(notices.NO_MESH_ERROR)
     if model.case.level_floats(readings):
-        notes.append(notices.FLOATING)
+        notes.append(notices.floating(terms))
     M = inverse.method.prior_bound
     if M and (size := inverse.functions.basis.size_of(found.coefficients)) > 1.2 * M:
         warnings.append(

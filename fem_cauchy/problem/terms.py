@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fem_cauchy.problem.case import Case
+from fem_cauchy.problem.uncertainty import Input
 from fem_cauchy.problem.units import parse_unit
 
 # By a unit of u: the field, what flows, its flux, and the units of that flow and of h.
@@ -53,6 +54,18 @@ class Terms:
         names = {"u": self.u, "u_mean": f"mean {self.u}", "heat": f"{self.heat} out"}
         return (names | {"flux": f"outward {self.flux}"}).get(quantity, quantity)
 
+    def of_part(self, quantity: str, part: str) -> str:
+        return f"{self.name(quantity)} {'through' if quantity == 'heat' else 'on'} {part}"
+
+    def of_input(self, one: Input) -> str:
+        if one.kind in ("offset", "gain") and one.of == "u" != self.u:
+            return f"{one.kind} of the {self.u} readings"
+        return one.label
+
+    def of_column(self, name: str) -> str:
+        """Of the readings. The derivatives keep the names that their keys have."""
+        return self.u if name == "u" else name
+
     def unit(self, quantity: str, difference: bool = False) -> str:
         return self.units.get(
             "bound" if difference and quantity in ("u", "u_mean") else quantity, ""
@@ -75,6 +88,14 @@ def labelled(words: str, unit: str) -> str:
     return f"{words} ({unit})" if unit else words
 
 
+def _is_symbol(words: str) -> bool:
+    """Such as u or h, at their start."""
+    return len(words.split()[0]) == 1
+
+
 def capital(words: str) -> str:
-    """A symbol such as u or h stays as it is."""
-    return words if len(words.split()[0]) == 1 else words[0].upper() + words[1:]
+    return words if _is_symbol(words) else words[0].upper() + words[1:]
+
+
+def with_article(words: str) -> str:
+    return words if _is_symbol(words) else f"the {words}"

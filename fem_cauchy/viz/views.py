@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_cauchy.arrays import Floats, Mask
+from fem_cauchy.plotting import USUAL_SIDE
 from fem_cauchy.viz.scene import Scene
 
 _SLIMMEST = 12.0  # a plane body that is slimmer than this is stretched
@@ -92,9 +93,6 @@ class Cut:
 
     def removes(self, points: Floats) -> Floats:
         return ((points - self.pivot) @ self.normals.T > 0).all(axis=1)
-
-
-USUAL_SIDE = np.array([1.0, -1.35, 0.85])
 
 
 def part_cameras(half: Floats) -> list[Camera]:

@@ -78,6 +78,20 @@ def test_the_unit_of_u_gives_the_words(u, dim, labels):
     assert [Terms.of(case, dim).label(name) for name in ("u", "heat", "dudx")] == labels
 
 
+def test_warnings_and_notes_use_the_words_too():
+    given = bottom_readings()
+    u, dudn = (given.values[name][:, 0].copy() for name in ("u", "dudn"))
+    u[20] += 5
+    u[30] = 9.9e37
+    units, output = fc.Units(u="mV"), fc.Output(isotherm=500)
+    readings = fc.Readings(given.positions, u, dudn)
+    result = fc.solve(fc.Case(SQUARE, BOTTOM, readings, units=units, output=output))
+    said = " ".join([*result.warnings, *result.summary["notes"]])
+    for words in ("outlier: its voltage", "overload: its voltage", "The voltage does not reach"):
+        assert words in said
+    assert " u " not in said
+
+
 @pytest.mark.parallel
 def test_the_hottest_point_of_a_heated_body_and_the_share_within_a_tolerance():
     domain = fc.Domain(shape="rectangle", conductivity=1, source=8, mesh_size=0.1)

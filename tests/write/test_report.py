@@ -276,6 +276,16 @@ def test_a_map_shows_the_whole_wall_once(shape, words, area, turned):
     )
 
 
+def test_the_ring_is_on_the_hottest_facet(story):
+    x = np.arange(5.0)[:, None, None] * [1, 0, 0]
+    corners, ones = x + np.array([[0, 0, 0], [1, 0, 0], [0, 3, 0]]), np.ones(5)
+    columns = dict.fromkeys(("nz", "measure", "bound", "dudn", "dudn_bound"), ones)
+    columns |= {"nx": 0 * ones, "ny": 0 * ones, "u": np.array([1.0, 2, 3, 9, 4])}
+    ((caption, maps),) = wall_maps.of_wall(replace(story, boundary=columns, facets=corners))
+    assert "ring marks the highest temperature" in caption
+    assert maps[0].figure.axes[0].lines[0].get_xydata() == pytest.approx(np.array([[10 / 3, 1]]))
+
+
 # A frame gives widths below that of Chromium's narrowest window.
 FRAMES = """<!doctype html><meta charset="utf-8"><output></output>
 <iframe src="report.html" width="1280" height="900"></iframe>

@@ -5,12 +5,13 @@ import pyvista as pv
 from scipy import ndimage
 
 from fem_cauchy.arrays import Floats
+from fem_cauchy.plotting import USUAL_SIDE
 from fem_cauchy.viz.render import Arrays
 from fem_cauchy.viz.renderer import surfaces
 from fem_cauchy.viz.renderer.surfaces import Mesh
 from fem_cauchy.viz.renderer.viewport import FINE, Viewport, canvas, photograph
 from fem_cauchy.viz.scales import HIDDEN, PARTS, UNNAMED
-from fem_cauchy.viz.views import USUAL_SIDE, Cut, UnitBox, part_cameras
+from fem_cauchy.viz.views import Cut, UnitBox, part_cameras
 
 
 def part_views(request: Arrays) -> Arrays:

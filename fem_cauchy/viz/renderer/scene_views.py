@@ -5,6 +5,7 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
+import pyvista as pv
 
 from fem_cauchy.arrays import Floats
 from fem_cauchy.plotting import DEAD, OUTLIER
@@ -109,7 +110,7 @@ class SceneViews:
     def _signs(self, points: Floats, shape: Floats) -> Mesh:
         """The shape's segments around each point, facing the viewer."""
         ends = points[:, None, None] + 5 * self._pixel * shape @ self.camera.axes[:2]
-        return surfaces.segments(ends.reshape(-1, 3))
+        return pv.line_segments_from_points(ends.reshape(-1, 3))
 
     @cached_property
     def _dot_size(self) -> float:

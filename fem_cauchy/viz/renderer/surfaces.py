@@ -151,10 +151,6 @@ def triangles(points: Floats, vertices: Indices) -> Mesh:
     return pv.PolyData.from_regular_faces(points, vertices)
 
 
-def segments(ends: Floats) -> Mesh:
-    return pv.line_segments_from_points(ends)
-
-
 def joined(meshes: list[Mesh]) -> Mesh:
     meshes = [mesh for mesh in meshes if mesh.n_cells] or [pv.PolyData()]
     return meshes[0].append_polydata(*meshes[1:]) if meshes[1:] else meshes[0]

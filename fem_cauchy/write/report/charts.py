@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from fem_cauchy.arrays import Floats, Indices
+from fem_cauchy.arrays import Columns, Floats, Indices
 from fem_cauchy.plotting import DEAD, OUTLIER, log_axis
 from fem_cauchy.problem.terms import capital, labelled, with_unit
 from fem_cauchy.problem.timeline import Timeline
 from fem_cauchy.write.numbers import place
-from fem_cauchy.write.report.story import Columns, SensorFit, Story, bound_of
+from fem_cauchy.write.report.story import SensorFit, Story, bound_of
 from fem_cauchy.write.report.verdict import FEW_PROBES
 
 type Group = tuple[str, list[Chart]]  # with a caption
@@ -96,11 +96,8 @@ def _own_ticks(axes: Any, times: Timeline) -> None:
 
 
 def _courses(story: Story) -> Iterator[tuple[str, str, Floats, Floats]]:
-    terms, parts, wall, probes = story.terms, story.parts, story.extremes, story.probes
-    for row, label in enumerate(parts.get("part", ())):
-        for key in (key for key in ("heat", "u_mean", "h") if key in parts):
-            title = f"{terms.name(key)} {'through' if key == 'heat' else 'on'} {label}"
-            yield title, key, parts[key][row], parts[bound_of(key)][row]
+    terms, wall, probes = story.terms, story.extremes, story.probes
+    yield from story.of_parts()
     for row, word in enumerate(wall.get("extreme", ())):
         yield f"{word} {terms.u} on the hidden boundary", "u", wall["u"][row], wall["bound"][row]
     for row in range(len(probes["x"])) if len(probes["x"]) <= FEW_PROBES else ():

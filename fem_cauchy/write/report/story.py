@@ -1,14 +1,14 @@
 """What the report tells, beyond the figure."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from fem_cauchy.arrays import Floats, Indices
+import numpy as np
+
+from fem_cauchy.arrays import Columns, Floats, Indices
 from fem_cauchy.problem.terms import Terms
 from fem_cauchy.problem.timeline import Timeline
-
-type Columns = dict[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,14 @@ class Story:
 
     def shown(self, table: Columns) -> Columns:
         return {name: c[:, self.frame or 0] if c.ndim == 2 else c for name, c in table.items()}
+
+    def of_parts(self) -> Iterator[tuple[str, str, Floats, Floats]]:
+        """Each answer of each part: its name, its quantity, its values and their bounds."""
+        parts = self.parts
+        for row, label in enumerate(parts.get("part", ())):
+            for key in (key for key in ("heat", "u_mean", "h") if key in parts):
+                values, bounds = (np.atleast_1d(parts[name][row]) for name in (key, bound_of(key)))
+                yield self.terms.of_part(key, label), key, values, bounds
 
     def when(self, frame: int | None) -> str:
         return self.timeline.when(frame or 0) if self.timeline else ""

@@ -64,18 +64,20 @@ def _over_time(story: Story, values: Floats, unit: str) -> str:
 
 
 def _of_parts(story: Story) -> Iterator[Answer]:
-    terms, parts = story.terms, story.shown(story.parts)
-    for row, label in enumerate(parts.get("part", ())):
-        for key in (key for key in ("heat", "u_mean", "h") if key in parts):
-            value, bound, unit = parts[key][row], parts[bound_of(key)][row], terms.unit(key)
-            if np.isfinite(value):
-                yield _answer(
-                    f"{terms.name(key)} {'through' if key == 'heat' else 'on'} {label}",
-                    bounded(value, bound, unit),
-                    "negative, so it enters the body" * bool(key == "heat" and value < -bound),
-                    _floating(story, key),
-                    _over_time(story, story.parts[key][row], unit),
-                )
+    for name, key, values, bounds in story.of_parts():
+        value, bound, unit = (
+            values[story.frame or 0],
+            bounds[story.frame or 0],
+            story.terms.unit(key),
+        )
+        if np.isfinite(value):
+            yield _answer(
+                name,
+                bounded(value, bound, unit),
+                "negative, so it enters the body" * bool(key == "heat" and value < -bound),
+                _floating(story, key),
+                _over_time(story, values, unit),
+            )
 
 
 def _at(story: Story, point: Any) -> str:

@@ -8,12 +8,11 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 
 from fem_cauchy.arrays import Floats, Indices
-from fem_cauchy.plotting import FAINT
+from fem_cauchy.plotting import FAINT, INK, USUAL_SIDE
 from fem_cauchy.problem.terms import labelled
 from fem_cauchy.write.report.charts import Chart, Group
 from fem_cauchy.write.report.story import Story, bound_of
 
-_SIDE = np.array([1.0, -1.35, 0.85]) / np.linalg.norm([1.0, -1.35, 0.85])
 _FACING = 0.3  # the least cosine between a facet's normal and the direction that it is mapped along
 
 
@@ -47,7 +46,8 @@ def views(corners: Floats, normals: Floats, areas: Floats, unit: str) -> tuple[s
         unrolled = View(every, np.stack([angles, corners @ axes[2]], axis=2), labels, False)
         return "The wall is unrolled about its axis.", [unrolled]
     caption = "The wall is seen from outside the material, from two opposite sides."
-    return caption, [_seen_from(side, corners, normals) for side in (_SIDE, -_SIDE)]
+    front = USUAL_SIDE / np.linalg.norm(USUAL_SIDE)
+    return caption, [_seen_from(side, corners, normals) for side in (front, -front)]
 
 
 def _frame(third: Floats) -> tuple[Floats, list[str]]:
@@ -80,7 +80,18 @@ def of_wall(story: Story) -> list[Group]:
         title, its_unit = f"{terms.name(name)} on the hidden boundary", terms.unit(name, True)
         charts.append(_map(title, found, value, terms.label(name), "viridis", value.min()))
         charts.append(_map("Its bound", found, bound, labelled("±", its_unit), "magma_r", 0))
-    return [(caption, charts)]
+    for chart in charts[:2]:
+        _mark(chart, found, int(columns["u"].argmax()))
+    return [(f"{caption} The ring marks the highest {terms.u}.", charts)]
+
+
+def _mark(chart: Chart, found: list[View], row: int) -> None:
+    """A ring about one facet, which shows on any colour."""
+    ring = {"marker": "o", "ms": 8, "fillstyle": "none", "clip_on": False, "linestyle": ""}
+    for axes, view in zip(chart.figure.axes, found, strict=False):
+        x, y = view.triangles[view.rows == row].mean(axis=1).T
+        for colour, width in (("white", 3), (INK, 1.2)):
+            axes.plot(x, y, color=colour, mew=width, scalex=False, scaley=False, **ring)
 
 
 def _map(
