@@ -13,12 +13,14 @@ import numpy as np
 
 from fem_cauchy.affine import Responses
 from fem_cauchy.arrays import Floats
-from fem_cauchy.basis.model import BaseFunctions, Prior, normalised
+from fem_cauchy.basis.model import BaseFunctions, Basis, Prior, normalised
 from fem_cauchy.inverse.evidence import Evidence, combined
 from fem_cauchy.inverse.matrices import levels, without
 from fem_cauchy.inverse.observations import NoiseGroup, Observations
 
 _OBEYED = 1e-3  # of what a prior's fields miss the known walls by, on their own
+_SLIGHT = 0.01  # of a field: what the mesh's error may vary it by
+_ROUGH = 0.02  # of that variation's square: what a true one has beyond the smoother modes, at most
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ def _smooth_fluxes(
         system = system + np.abs(system).max() / np.linalg.norm(uniform) * uniform * constant
         shapes = shapes[1:]
     inverse = np.linalg.pinv(system, rcond=1e-10)
+    if _flat_but_for_the_mesh(functions.basis, inverse @ uniform[:, 0]):
+        shapes = functions.fluxes[1:]
     factors = [normalised(inverse @ shape.factor, constant) for shape in shapes]
     priors = [replace(s, factor=f) for s, f in zip(shapes, factors, strict=True) if f is not None]
     centre = -inverse @ moments.offset
@@ -57,6 +61,14 @@ def _smooth_fluxes(
         rise, traces = inverse @ uniform, functions.traces.sample
         centre = centre + rise @ levels(traces @ rise, traces @ (about - centre))
     return priors, without(constant[:, None], centre) if constant_solves else centre
+
+
+def _flat_but_for_the_mesh(basis: Basis, field: Floats) -> bool:
+    """As a uniform flux leaves a round bore. As a prior, the rest would speckle u and its bound."""
+    varying = without(basis.constant[:, None], field[:, None])[:, 0]
+    smooth = varying[np.flatnonzero(basis.mode_sizes <= np.median(basis.mode_sizes))]
+    whole = varying @ varying
+    return bool(whole < _SLIGHT**2 * (field @ field) and smooth @ smooth < (1 - _ROUGH) * whole)
 
 
 def _continuation(

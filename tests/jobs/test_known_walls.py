@@ -346,3 +346,16 @@ def test_uniform_readings_give_a_uniform_face_where_k_depends_on_u(seed):
     boundary = fc.Boundary(measured="bottom", insulated=["left", "right"], known=known)
     face = fc.solve(fc.Case(domain, boundary, readings)).boundary["u"]
     assert face == pytest.approx((40 - np.sqrt(38**2 - 1000)) / 0.02, rel=0.05)
+
+
+@pytest.mark.parametrize("size", [0.05, 0.055])
+def test_the_meshs_error_does_not_become_a_prior_on_a_round_bore(size):
+    """As one, it would widen the bound to 20, which is more than the field's range."""
+    points = 0.8 * circle(8)
+    u = np.random.default_rng(0).normal(100 + 5 * points[:, 0] + points[:, 1] ** 3, 0.1)
+    domain = fc.Domain(shape="annulus", radii=[0.6, 1], conductivity=1, mesh_size=size)
+    walls = fc.Boundary(known={"on": "outer", "h": 2, "ambient": 0})
+    result = fc.solve(fc.Case(domain, walls, fc.Readings(points, u, u_sigma=0.1)))
+    kinds = {prior.where for prior in result._outcome.solution.estimator.priors}
+    assert "flux" in kinds and "uniform flux" not in kinds
+    assert result.boundary["bound"].max() < np.ptp(result.boundary["u"]) / 3

@@ -51,9 +51,7 @@ def test_the_tutorial_gives_the_readmes_answers(tmp_path):
     for name, *printed in re.findall(r"(.*): (\S+) ± (\S+)", *blocks("README.md", "console")):
         found = re.search(rf"{name}: (\S+) ± (\S+)", done.stderr).groups()
         value, bound, *own = (float(text.replace("−", "-")) for text in (*printed, *found))
-        assert (
-            abs(own[0] - value) < 0.3 * bound and 0.4 < own[1] / bound < 2.5
-        )  # on any Gmsh's mesh
+        assert abs(own[0] - value) < 0.3 * bound and own[1] == pytest.approx(bound, rel=0.3)
     heat = np.loadtxt(tmp_path / "out/parts.csv", delimiter=",", skiprows=1, usecols=5)
     assert heat == pytest.approx(make_data.liner(np.ones((1, 3)), np.arange(8))[2], rel=0.01)
     for name in ("liner-parts.png", "out/figure.png", "out/report.html"):
