@@ -2,8 +2,8 @@
 
     ./run python benchmarks/practice.py [FOLDER] [--seeds 20] [--only NAME ...]
 
-It prints the table of docs/accuracy.md. FOLDER holds c3x_vane/ and solenoid/, as that page
-describes; without it, those are left out. All other readings are synthetic.
+It prints the figures of docs/accuracy.md and docs/benchmarks.md. FOLDER holds c3x_vane/ and
+solenoid/, as the latter describes; without it, those are left out. Other readings are synthetic.
 """
 
 import argparse

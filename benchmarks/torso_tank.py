@@ -1,6 +1,6 @@
 """A measured experiment: ./run python benchmarks/torso_tank.py FOLDER
 
-FOLDER holds tank.stl, cage.stl, tank_potentials.npz and cage_potentials.npz, as docs/accuracy.md
+FOLDER holds tank.stl, cage.stl, tank_potentials.npz and cage_potentials.npz, as docs/benchmarks.md
 describes. The cage's potentials serve only for scoring.
 """
 

@@ -1,6 +1,7 @@
 """Fixtures. Tests marked `parallel` run here on one rank, and again on two in test_ranks.py."""
 
 import os
+from itertools import pairwise
 
 import pytest
 from hypothesis import settings
@@ -8,6 +9,17 @@ from hypothesis import settings
 settings.register_profile("quick", derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """On several ranks, only the first case of each test is quick."""
+    from mpi4py import MPI
+
+    if MPI.COMM_WORLD.size > 1:
+        for before, item in pairwise(items):
+            if item.function is before.function:
+                item.add_marker("slow")
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scenarios import GRID, ROOT, positions
+from scenarios import GRID, ROOT, positions, slow
 from scipy.optimize import brentq
 
 import fem_cauchy as fc
@@ -59,7 +59,8 @@ def misses(result, formula=U):
 
 @pytest.mark.parametrize(
     ("term", "degree"),
-    [*((term, 2) for term in TERMS), *((t, d) for t in ("convection", "k of u") for d in (1, 3))],
+    [(term, 2) for term in TERMS]
+    + [("convection", 1), ("convection", 3), slow("k of u", 1), slow("k of u", 3)],
 )
 def test_each_term_converges_at_the_elements_order(comm, term, degree):
     coarse, fine = (fc.solve(square(comm, n, degree, *TERMS[term])) for n in (8, 16))

@@ -89,6 +89,7 @@ def test_random_errors_have_their_covariance_however_it_is_factorised():
     assert draws(turned, seen_at, 20_000) == pytest.approx(found, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_solid_with_a_cavity():
     points = sphere(120)
     u, dudn = columns(lambda x: 1 / np.linalg.norm(x - 0.05, axis=1), points, points, 0.003)

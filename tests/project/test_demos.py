@@ -1,5 +1,7 @@
 """Every demo, checked by number."""
 
+from functools import cache
+
 import make_data
 import numpy as np
 import paper_figures
@@ -10,6 +12,12 @@ from scipy.spatial import KDTree
 
 import fem_cauchy as fc
 from fem_cauchy.problem.formula import evaluate
+
+
+@cache
+def solved(name):
+    case = fc.read_case(DEMOS / name / "case.toml")
+    return case, fc.solve(case)
 
 
 @pytest.mark.parametrize("sides", ["one", slow("opposite")])
@@ -59,9 +67,8 @@ def test_the_theorem_is_sharp():
     ],
 )
 def test_the_hidden_boundary_of_each_case(name, true, most):
-    case = fc.read_case(DEMOS / name / "case.toml")
+    case, result = solved(name)
     true = true or (lambda x, _: evaluate(case.output.true_solution, x))
-    result = fc.solve(case)
     wall = result.boundary
     expected = np.column_stack([true(positions(wall), frame) for frame in range(result.frames)])
     miss = np.abs(wall["u"].reshape(expected.shape) - expected)
@@ -79,13 +86,13 @@ def test_the_heat_of_the_pipe_and_the_mould():
     wave = 20 * (np.sin(0.25) - 20 * np.cos(0.25)) * 300 * (1 - np.exp(-1.2))
     mould = 0.38 * (wave - 2.1 * 300 * 240)
     for name, heat in (("pipe", -2 * np.pi * 45 * 6), ("mould", mould)):
-        parts = fc.solve(fc.read_case(DEMOS / name / "case.toml")).parts
+        parts = solved(name)[1].parts
         assert abs(parts["heat"][0] - heat) <= parts["heat_bound"][0] < 0.01 * abs(heat)
 
 
 @pytest.mark.slow
 def test_the_liner_in_every_frame():
-    result = fc.solve(fc.read_case(DEMOS / "liner" / "case.toml"))
+    result = solved("liner")[1]
     wall, parts = result.boundary, result.parts
     for frame in range(8):
         u, _, heat = make_data.liner(positions(wall), frame)
@@ -96,7 +103,7 @@ def test_the_liner_in_every_frame():
 
 
 def test_the_hearths_isotherm():
-    result = fc.solve(fc.read_case(DEMOS / "hearth" / "case.toml"))
+    result = solved("hearth")[1]
     miss = KDTree(make_data.hearth()[1]).query(positions(result.isotherm))[0]
     assert np.mean(miss <= result.isotherm["bound"]) > 0.95 and miss.max() < 0.05
     assert np.median(result.isotherm["bound"]) < 0.03 and result.warnings == []

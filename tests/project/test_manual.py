@@ -88,6 +88,7 @@ def test_links(page):
             ], link
 
 
+@pytest.mark.slow
 def test_the_case_on_the_page_of_physics(tmp_path):
     (tmp_path / "case.toml").write_text(*blocks("docs/physics.md", "toml"))
     rows = [

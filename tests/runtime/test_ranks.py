@@ -48,7 +48,7 @@ def assert_same(first, second):
 
 
 @pytest.mark.parametrize(
-    ("ranks", "group"), [(2, 1), slow(2, 2), slow(3, 1), (3, 3), slow(4, 1), (4, 2), slow(4, 4)]
+    ("ranks", "group"), [(2, 1), slow(2, 2), slow(3, 1), slow(3, 3), slow(4, 1), (4, 2), slow(4, 4)]
 )
 def test_same_answers(serial, tmp_path, ranks, group):
     out = solve(tmp_path, ranks, f"group_size = {group}")
