@@ -15,7 +15,7 @@ from fem_cauchy.inverse.observations import Observations
 from fem_cauchy.problem.case import Case
 from fem_cauchy.problem.quantities import GRADIENT, QUANTITIES
 from fem_cauchy.problem.readings import Readings
-from fem_cauchy.problem.terms import Terms, capital, with_article
+from fem_cauchy.problem.terms import Terms, capital, with_article, with_unit
 
 _LISTED = 20  # outliers that get a warning each
 MIRROR = (
@@ -46,9 +46,10 @@ def floating(terms: Terms) -> str:
     )
 
 
-def about_tau(geometry: Geometry, tolerance: float | None = None) -> Iterator[str]:
+def about_tau(geometry: Geometry, tolerance: float | None = None, unit: str = "") -> Iterator[str]:
     if not geometry.walls.measured.any():
-        rule = f" Reliable means that the bound is at most {tolerance:g}." if tolerance else ""
+        most = tolerance and with_unit(f"{tolerance:g}", unit)
+        rule = f" Reliable means that the bound is at most {most}." if most else ""
         yield f"No wall is measured, so τ means nothing, and is written as 0.{rule}"
     elif geometry.dim == 3:
         yield (

@@ -119,5 +119,5 @@ class Outcome:
             found = summary.with_times(found, self.timeline) if self.timeline else found
             notes += [*solution.notes, *budget.notes(solution, terms)]
             notes += notices.about_answers(case, self.isotherm, terms)
-        notes += notices.about_tau(model.geometry, criterion.tolerance)
+        notes += notices.about_tau(model.geometry, criterion.tolerance, terms.unit("bound"))
         return found | {"warnings": list(self.warnings), "notes": notes} | summary.costs(model)

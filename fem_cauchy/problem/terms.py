@@ -48,6 +48,8 @@ class Terms:
         return cls(u, heat, flux, units)
 
     def name(self, quantity: str) -> str:
+        if quantity == "dudn" and self.u != "u":
+            return f"outward {self.u} gradient"
         if quantity.startswith("dud"):
             along = "ν" if quantity == "dudn" else quantity[-1]
             return f"∂u/∂{along}" if self.u == "u" else f"{self.u} gradient along {along}"

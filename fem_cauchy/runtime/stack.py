@@ -44,7 +44,7 @@ def check() -> None:
     advice = "fem-cauchy is tested with DOLFINx 0.9 and 0.11."
     if min(TESTED) > VERSION:
         raise SolverError(f"DOLFINx {dolfinx.__version__} is too old. {advice}")
-    if VERSION not in TESTED:
+    if VERSION not in TESTED and MPI.COMM_WORLD.rank == 0:
         warnings.warn(f"DOLFINx {dolfinx.__version__} is untested. {advice}", stacklevel=2)
 
 

@@ -87,7 +87,8 @@ def of_wall(story: Story) -> list[Group]:
 
 def _mark(chart: Chart, found: list[View], row: int) -> None:
     """A ring about one facet, which shows on any colour."""
-    ring = {"marker": "o", "ms": 8, "fillstyle": "none", "clip_on": False, "linestyle": ""}
+    ring = {"marker": "o", "ms": 8, "fillstyle": "none", "linestyle": ""}
+    ring |= {"clip_on": False, "in_layout": False}
     for axes, view in zip(chart.figure.axes, found, strict=False):
         x, y = view.triangles[view.rows == row].mean(axis=1).T
         for colour, width in (("white", 3), (INK, 1.2)):
