@@ -1,4 +1,4 @@
-# Untested. From the top of the checkout:
+# From the top of the checkout:
 #   conda env create -f docker/environment.yml && conda activate fem-cauchy && pip install .
 name: fem-cauchy
 channels:

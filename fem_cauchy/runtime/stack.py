@@ -35,13 +35,13 @@ from slepc4py import SLEPc
 __all__ = ["MPI", "PETSc", "SLEPc", "dolfinx", "ufl"]
 
 VERSION = tuple(int(part) for part in dolfinx.__version__.split(".")[:2])
-TESTED = ((0, 9), (0, 11))
+TESTED = ((0, 9), (0, 10), (0, 11))
 _COMPILING = 30  # seconds: no form of ours takes longer
 
 
 def check() -> None:
     """Refuse a DOLFINx that is too old, and warn of one that was not tested."""
-    advice = "fem-cauchy is tested with DOLFINx 0.9 and 0.11."
+    advice = "fem-cauchy is tested with DOLFINx 0.9 to 0.11."
     if min(TESTED) > VERSION:
         raise SolverError(f"DOLFINx {dolfinx.__version__} is too old. {advice}")
     if VERSION not in TESTED and MPI.COMM_WORLD.rank == 0:
