@@ -49,7 +49,9 @@ def _veil(scene: Scene, names: list[str], level: str) -> str:
         return unreliable and f"Not reliable: {unreliable}"
     said = [with_unit(f"Bound > {scene.tolerance:g}", scene.bound_unit)] * ("within" in veiled)
     panel = "τ's panel" if "tau" in names else "the reliable region's"
-    return "; ".join(said + [f"in {panel}: {unreliable}"] * bool(unreliable))
+    if unreliable:
+        said.append(f"{'in' if said else 'In'} {panel}: {unreliable}")
+    return "; ".join(said)
 
 
 def remarks(scene: Scene, box: UnitBox) -> str:
