@@ -16,6 +16,7 @@ from fem_cauchy.read.tables.schema import Schema, Table
 from fem_cauchy.read.tables.splitting import Line, declared, records, split, trimmed
 
 _END_COMMENT = re.compile(r'\s#\s[^"]*$')
+_THE_END = re.compile(r"\W*(end|ende|fin|eof)\b", re.IGNORECASE)
 _CONTENT = re.compile(r'[^\s,;|"]')
 
 
@@ -42,16 +43,30 @@ def read_delimited(source: str, text: str, schema: Schema, decimal: str | None) 
         body = [line for line in body if line[1] != lines[header.line - 1]]
     del body[: header.without_unit_rows((n, split(t, delimiter)) for n, t in body[:UNIT_ROWS])]
     _take_units(header, split(file.unit_row, delimiter) if file.unit_row else [], file.length)
+    notes = []
+    if closing := _closing_words(body):
+        del body[-len(closing) :]
+        notes.append(f"The words that end {source}, from line {closing[0][0]}, are skipped.")
     header.check_count(len(body))
     table = _plain_table(header, body, delimiter, decimal)
     table = table or header.table(_checked_rows(header, body, delimiter), decimal)
     if skipped := sorted({*rows} - {*labelled}):
-        note = (
+        notes.append(
             f"{len(skipped)} whole row(s) of {source} begin like a comment, and are skipped. The "
             f"first is on line {skipped[0][0]}."
         )
-        return replace(table, notes=(note,))
-    return table
+    return replace(table, notes=tuple(notes)) if notes else table
+
+
+def _closing_words(body: list[Line]) -> list[Line]:
+    """The last lines, if they hold no digit and stand apart, or begin with a word like End."""
+    start = len(body)
+    while start and not re.search(r"\d", body[start - 1][1]):
+        start -= 1
+    if not 0 < start < len(body):
+        return []
+    apart = body[start][0] > body[start - 1][0] + 1
+    return body[start:] if apart or _THE_END.match(body[start][1]) else []
 
 
 def _is_row(comment: str, header: Header, delimiter: str) -> bool:

@@ -52,7 +52,8 @@ _CUSTOMARY = {
     "(times?|timestamps?|timestep|steptime)(sec|s|min|h)?|elapsed|step|date|date&?time|zeit|datum|"
     "uhrzeit|seconds|minutes|hours|xvalue",
     "points": "pts|xyz?|coords|coordinates|positions?|pos|nodes?|locations|sensors|electrodes",
-    "name": "(channel|sensor|probe|thermocouple)?(name|label|id|tag|no|number)?|ch|tc",
+    "name": "(channel|sensor|probe|thermocouple)?(name|label|id|tag|no|number)?|ch|tc"
+    "|kanal|messstelle|canale?|voie|capteur|sonde",
     "quantity": "quantity|kind|measures",
     "unit": "units?",
     "sigma": "sigma|σ",

@@ -53,6 +53,8 @@ LOGS = {
         xlsx(log=[["Date", "Time", "a (C)", "b"], [datetime(2026, 1, 2), time(10), 21.5, "OPEN"],
                   [datetime(2026, 1, 2), time(10, 0, 10), 22.5, -3.25]]),
     ),
+    "closing words": ("a b", "t,a (C),b\n0,21.5,\n10,22.5,-3.25\nEnd of data\n"),
+    "a footer": ("a b", "t;a (C);b\n0;21,5;\n10;22,5;-3,25\n\nMessung beendet\nGruß\n"),
     "started twice": ("a b", "time,a (C),b\n23:59:55,21.5,\ntime,a (C),b\n0:00:05,22.5,-3.25\n"),
     "workbook": (
         "101 102",
@@ -75,6 +77,17 @@ def test_layouts(write, maker):
     assert_allclose(np.diff(readings.timeline.numbers), [10])
     kelvin = fc.Case(fc.Domain(shape="disc"), units=fc.Units(u="K"))
     assert fc.read_readings(write(log), **keys, case=kelvin).values["u"][0, 0] == 294.65
+
+
+def test_a_cut_off_row_is_not_taken_for_closing_words(write):
+    with refused("cut off"):
+        fc.read_readings(write("name,x,y,u\nleft,0,1,20\nrig"))
+
+
+def test_channels_under_a_german_heading(write):
+    positions = write("Kanal;X;Y\na;0;1\nb;1;0\n", "kanaele.csv")
+    readings = fc.read_readings(write(LOGS["a footer"][1]), positions=positions)
+    assert_array_equal(matrix(readings), EXPECTED)
 
 
 def test_probes_that_carry_their_positions(write):
