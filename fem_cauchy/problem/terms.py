@@ -27,6 +27,7 @@ class Terms:
     heat: str = "heat"
     flux: str = "flux"
     units: dict[str, str] = field(default_factory=dict)
+    gradient: str = ""  # its own symbol, if it has one
 
     @classmethod
     def of(cls, case: Case, dim: int) -> "Terms":
@@ -45,11 +46,13 @@ class Terms:
         if flow and case.domain.conductivity is not None:
             whole = dim == 3 or case.domain.axisymmetric
             units |= {"heat": flow + "/m" * (not whole), "flux": f"{flow}/m²", "h": h}
-        return cls(u, heat, flux, units)
+        return cls(u, heat, flux, units, "B" * unit.is_compatible_with(parse_unit("T*m")))
 
     def name(self, quantity: str) -> str:
         if quantity == "dudn" and self.u != "u":
-            return f"outward {self.u} gradient"
+            return f"outward {self.gradient or f'{self.u} gradient'}"
+        if quantity.startswith("dud") and self.gradient:
+            return self.gradient + quantity[-1]
         if quantity.startswith("dud"):
             along = "ν" if quantity == "dudn" else quantity[-1]
             return f"∂u/∂{along}" if self.u == "u" else f"{self.u} gradient along {along}"

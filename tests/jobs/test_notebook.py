@@ -65,17 +65,22 @@ def test_pandas_gets_what_the_files_hold(gains, tmp_path):
         ("°C", 2, ["Temperature (°C)", "Heat out (W/m)", "Temperature gradient along x (K/mm)"]),
         ("degF", 3, ["Temperature (°F)", "Heat out (W)", "Temperature gradient along x (°F/mm)"]),
         ("mV", 3, ["Voltage (mV)", "Current out (A)", "Voltage gradient along x (mV/mm)"]),
-        (
-            "T*mm",
-            3,
-            ["Magnetic potential (mm·T)", "Flow out", "Magnetic potential gradient along x (T)"],
-        ),
+        ("T*mm", 3, ["Magnetic potential (mm·T)", "Flow out", "Bx (T)"]),
         (None, 2, ["u", "Heat out", "∂u/∂x"]),
     ],
 )
 def test_the_unit_of_u_gives_the_words(u, dim, labels):
     case = fc.Case(fc.Domain(shape="disc", conductivity=2), units=fc.Units(length="mm", u=u))
     assert [Terms.of(case, dim).label(name) for name in ("u", "heat", "dudx")] == labels
+
+
+def test_a_survey_leads_with_the_field_and_not_with_its_potential():
+    x = np.random.default_rng(0).uniform(0.1, 0.9, (30, 2))
+    readings = fc.Readings(x, None, dudx=x[:, 1], dudy=x[:, 0])
+    options = {"units": fc.Units(u="T*m"), "output": fc.Output(gradient=True)}
+    result = fc.solve(fc.Case(SQUARE, readings=readings, probes=[[0.5, 0.25]], **options))
+    name, value = str(result).split(" ± ")[0].split(": ")
+    assert name == "Bx at probe 1" and float(value) == pytest.approx(0.25, abs=1e-3)
 
 
 def test_warnings_and_notes_use_the_words_too():

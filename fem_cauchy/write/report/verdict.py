@@ -1,6 +1,6 @@
 """The answers in the user's words and units: for the report, the command and the notebook."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,7 +37,9 @@ class Verdict:
         if "frames" not in story.summary:
             reliable = capital(share(story.summary["reliable_share"]))
             return cls((), (f"{reliable} of the body is reliable.",), ())
-        answers = (*_of_parts(story), *_extremes(story), *_isotherm(story), *_at_probes(story))
+        of_u = (*_extremes(story), *_isotherm(story), *_at_probes(story, ("u",)))
+        slopes = tuple(_at_probes(story, GRADIENT))
+        answers = (*_of_parts(story), *(slopes + of_u if _floating(story, "u") else of_u + slopes))
         return cls(answers, tuple(_coverage(story)), tuple(_advice(story)))
 
     def lines(self) -> list[str]:
@@ -120,10 +122,10 @@ def _isotherm(story: Story) -> Iterator[Answer]:
     yield _answer(name, usual, *remarks, story.when(frame))
 
 
-def _at_probes(story: Story) -> Iterator[Answer]:
+def _at_probes(story: Story, quantities: Sequence[str]) -> Iterator[Answer]:
     terms, probes = story.terms, story.shown(story.probes)
     count = len(probes["x"])
-    for key in (key for key in ("u", *GRADIENT) if key in probes):
+    for key in (key for key in quantities if key in probes):
         bounds, unit = probes[bound_of(key)], terms.unit(key)
         for row in range(count) if count <= FEW_PROBES else [int(bounds.argmax())]:
             yield _answer(
