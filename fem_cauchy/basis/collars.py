@@ -48,8 +48,8 @@ class Enlarged:
 
 def mode_count(geometry: Geometry, method: Method) -> int:
     """How many modes of ∂Ω: more for a thin or ragged body, whose data reach finer detail."""
-    if method.basis_size and method.basis == "smooth" and method.collar_width == 0:
-        return method.basis_size
+    if method.stated_modes:
+        return method.stated_modes
     if geometry.dim == 3:
         return 300
     return int(np.clip(8 * geometry.slenderness, 128, 400))

@@ -40,6 +40,12 @@ class Basis:
     mode_pieces: Indices
     penalty: Floats | None = None  # T, for one of the paper's functionals
 
+    @property
+    def finer_modes(self) -> Indices:
+        """The upper half of the modes on each piece of the boundary."""
+        rank = np.concatenate([np.arange(n) / n for n in np.bincount(self.mode_pieces)])
+        return np.flatnonzero(rank >= 0.5)
+
     def size_of(self, coefficients: Floats) -> float:
         """M of the largest of these fields."""
         return float(np.linalg.norm(self.norm @ coefficients, axis=0).max())

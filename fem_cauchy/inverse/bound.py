@@ -34,6 +34,7 @@ class Allowance:
     """What the bound allows for: factors of the fields and of the readings' errors."""
 
     fields: Floats  # N × k
+    beyond: Floats  # N × j: it stands for detail that the basis lacks, so no reading lessens it
     noise: Floats  # by row
     scatter: Floats  # by row
     shared: Floats  # rows × q
@@ -41,12 +42,13 @@ class Allowance:
 
     @classmethod
     def plain(cls, fields: Floats, noise: Floats) -> "Allowance":
-        return cls(fields, noise, np.zeros(len(noise)), np.zeros((len(noise), 0)), worst_case=True)
+        scatter, shared = np.zeros(len(noise)), np.zeros((len(noise), 0))
+        return cls(fields, fields[:, :0], noise, scatter, shared, worst_case=True)
 
     def times(self, factor: float) -> "Allowance":
-        parts = (self.fields, self.noise, self.scatter, self.shared)
-        fields, noise, scatter, shared = (factor * part for part in parts)
-        return Allowance(fields, noise, scatter, shared, self.worst_case)
+        parts = (self.fields, self.beyond, self.noise, self.scatter, self.shared)
+        fields, beyond, noise, scatter, shared = (factor * part for part in parts)
+        return Allowance(fields, beyond, noise, scatter, shared, self.worst_case)
 
     def passed(self, A: Floats, K: Floats) -> tuple[Floats, Floats]:
         """What the map A of the readings makes of them: for the bias, and for the noise."""
@@ -72,7 +74,8 @@ class BoundFactors:
 
     @classmethod
     def of(cls, R: Floats, K: Floats, allowance: Allowance) -> "BoundFactors":
-        return cls(*map(compact, allowance.errors(R, K)))
+        bias, noise = allowance.errors(R, K)
+        return cls(compact(np.hstack([bias, allowance.beyond])), compact(noise))
 
     def squares(self, rows: Floats) -> Floats:
         """bias² and noise² for each row p: 2 × rows."""
@@ -186,8 +189,8 @@ def bounded_fields(basis: Basis, M: float) -> Floats:
     The modes beyond the basis are allowed for by counting the upper half of it twice. By Weyl's
     law, that half adds at least as much as all that follow it.
     """
-    rank = np.concatenate([np.arange(n) / n for n in np.bincount(basis.mode_pieces)])
-    weights = M / basis.mode_sizes * np.where(rank >= 0.5, np.sqrt(2), 1)
+    weights = M / basis.mode_sizes
+    weights[basis.finer_modes] *= np.sqrt(2)
     return np.eye(len(basis.constant), len(weights)) * weights
 
 

@@ -31,7 +31,8 @@ def _of_the_fit(piece: Estimate, row: Affine, at: int) -> dict[str, float]:
     w, scale = p @ estimator.guard, piece.scales[at]  # each reading's weight in the answer
     for gap in (gap for gap in piece.gaps if at in gap.frames):
         w = w + (p @ gap.columns) @ gap.move
-    unseen = scale * np.linalg.norm((w @ piece.seen.K - p) @ allowance.fields)
+    missed = (w @ piece.seen.K - p) @ allowance.fields
+    unseen = scale * np.linalg.norm(np.r_[missed, p @ allowance.beyond])
     if piece.from_guard is not None:
         unseen += abs(p @ piece.from_guard[:, at])
     squares = {NOISE: np.sum((w * allowance.noise) ** 2), UNSEEN: unseen**2, MESH: 0.0}

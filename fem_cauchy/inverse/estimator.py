@@ -15,6 +15,7 @@ from fem_cauchy.inverse.bound import Allowance, BoundFactors
 from fem_cauchy.inverse.checks import Findings, examine, unexamined
 from fem_cauchy.inverse.correlated import correlated_error
 from fem_cauchy.inverse.evidence import Evidence, Fit, combined
+from fem_cauchy.inverse.finer_detail import with_finer_detail
 from fem_cauchy.inverse.linear_model import PLAIN, Hypothesis, LinearModel
 from fem_cauchy.inverse.matrices import without
 from fem_cauchy.inverse.observations import Observations
@@ -189,12 +190,15 @@ class Inverse:
         plausible = bound.plausible_fields(basis, fit, varying, model.drop(varying))
         allowance = Allowance(
             fields=self._allowed_fields(basis, plausible, block, undecided),
+            beyond=plausible[:, :0],
             noise=noise * bound.noise_deviations(freedom)[seen.group],
             scatter=bound.NOISE_DEVIATIONS * seen.scatter,
             shared=bound.CORRELATED_DEVIATIONS * seen.shared,
             worst_case=bool(M),
         )
         guard = bound.guard(seen, allowance) if M else R
+        if not self.method.stated_modes:
+            allowance = with_finer_detail(allowance, model, guard, seen.K, self.positions.shape[1])
         block = replace(block, sigma=sigma[rows], shared=np.hstack([stated, correlated])[rows])
         return Estimator(
             tikhonov=whole,

@@ -35,6 +35,11 @@ class Method(Section):
             raise ValueError("smoothness applies only to functional = 'sensors'. Remove one")
         return self
 
+    @property
+    def stated_modes(self) -> int | None:
+        """With no collar, `basis_size` counts the boundary's own modes, and so fixes the fields."""
+        return self.basis_size if self.basis == "smooth" and self.collar_width == 0 else None
+
     def resolved(self) -> "Method":
         """These settings with the preset's, then the fixed defaults, filled in."""
         defaults = {"functional": "sensors", "basis": "smooth", "alpha": "evidence"}
