@@ -60,7 +60,7 @@ def misses(result, formula=U):
 @pytest.mark.parametrize(
     ("term", "degree"),
     [(term, 2) for term in TERMS]
-    + [("convection", 1), ("convection", 3), slow("k of u", 1), slow("k of u", 3)],
+    + [("convection", 1), slow("convection", 3), slow("k of u", 1), slow("k of u", 3)],
 )
 def test_each_term_converges_at_the_elements_order(comm, term, degree):
     coarse, fine = (fc.solve(square(comm, n, degree, *TERMS[term])) for n in (8, 16))

@@ -17,6 +17,7 @@ from scenarios import (
     derivative,
     positions,
     score,
+    slow,
     sphere,
     wave,
 )  # fmt: skip
@@ -76,7 +77,7 @@ def test_ksp_and_svd_agree_on_a_real_problem(method):
     assert 0 < np.linalg.norm(found.coefficients - by_svd) < 1e-6 * np.linalg.norm(by_svd)
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize("degree", [slow(1), 2, slow(3)])
 def test_exact_data_stay_within_the_bound(degree):
     domain = fc.Domain(shape="rectangle", degree=degree)
     result = fc.solve(replace(CASE, domain=domain, readings=bottom_readings(noise=0)))

@@ -103,9 +103,9 @@ def test_a_solid_with_a_cavity():
     "case",
     [
         cooled({"h": 4}),
-        cooled({"h": 4, "ambient": "20 + 0.01 * frame"}, frames=3),
+        slow(cooled({"h": 4, "ambient": "20 + 0.01 * frame"}, frames=3)),
         slow(cooled({"h": "4 + 0.01 * frame"}, frames=2)),
-        cooled({"h": "4 + (u - 25) / 500"}),
+        slow(cooled({"h": "4 + (u - 25) / 500"})),
         slow(replace(cooled({"h": 4.2}), uncertainty=fc.Uncertainty(h=0.1))),
     ],
     ids=["steady", "loads", "operators", "nonlinear", "uncertain"],

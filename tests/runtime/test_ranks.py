@@ -48,7 +48,8 @@ def assert_same(first, second):
 
 
 @pytest.mark.parametrize(
-    ("ranks", "group"), [(2, 1), slow(2, 2), slow(3, 1), slow(3, 3), slow(4, 1), (4, 2), slow(4, 4)]
+    ("ranks", "group"),
+    [(2, 1), slow(2, 2), slow(3, 1), slow(3, 3), slow(4, 1), slow(4, 2), slow(4, 4)],
 )
 def test_same_answers(serial, tmp_path, ranks, group):
     out = solve(tmp_path, ranks, f"group_size = {group}")
@@ -62,6 +63,7 @@ def test_multigrid_gives_the_same_answers(serial, tmp_path):
     assert_same(serial, out)
 
 
+@pytest.mark.slow
 def test_prepared_on_two_ranks_and_solved_on_three(serial, tmp_path):
     assert (
         command("prepare", write_case(tmp_path), "--out", tmp_path / "p.npz", ranks=2).returncode
