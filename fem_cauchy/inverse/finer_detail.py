@@ -14,10 +14,7 @@ from fem_cauchy.inverse.bound import Allowance
 from fem_cauchy.inverse.linear_model import LinearModel
 from fem_cauchy.inverse.matrices import compact
 
-_LEARNT = (
-    0.5,
-    0.8,
-)  # shares of the finer modes, between which the allowance rises to its full size
+_LEARNT = (0.5, 0.8)  # shares of the finer modes, between which the allowance rises in full
 _REST = {2: 1 / 7, 3: 1.0}  # Σ 1/size² beyond the basis over that of its finer half: Weyl's law
 
 
